@@ -1,0 +1,1 @@
+"""Quantify fault trees and event trees."""

@@ -1,0 +1,1 @@
+"""The questions that an analyst asks of a model."""

@@ -1,0 +1,1 @@
+"""Immutable results, each with the evidence behind it."""
