@@ -1,0 +1,123 @@
+"""Handing out ranges of trials, and adding up their counts in trial order.
+
+Only an unbroken run of trials from 0 is ever reported or judged, and no range crosses one of the stopping
+rule's looks. So neither the result nor the stopping point depends on who counted what, or when.
+"""
+
+import heapq
+import threading
+from collections.abc import Callable
+from time import perf_counter
+from typing import NamedTuple
+
+from treefall.clock import Deadline
+from treefall.sampling.stopping import Counts, StoppingRule
+from treefall.sampling.stream import TILE
+
+Counter = Callable[[range], Counts]
+
+# Counts that wait for an earlier range are held in memory, so workers may run only so far ahead of it.
+_MOST_WAITING_BYTES = 2**28
+_MOST_WAITING = 20_000
+_PATIENCE = 0.05  # seconds between looks at the deadline while there is nothing to claim
+
+
+class Tally(NamedTuple):
+    """The hits of each root in the first `trials` trials."""
+
+    trials: int
+    hits: Counts
+
+
+class Ledger:
+    """Shared by the threads of one run."""
+
+    def __init__(self, start: Tally, rule: StoppingRule, deadline: Deadline) -> None:
+        self.tally = start
+        self.is_complete = rule.is_met(start.hits, start.trials)
+        self._rule = rule
+        self._deadline = deadline
+        self._closed = False
+        self._unclaimed = start.trials
+        self._returned: list[tuple[int, int]] = []
+        self._waiting: dict[int, tuple[int, Counts]] = {}
+        self._most_waiting = min(_MOST_WAITING, 2 + _MOST_WAITING_BYTES // max(1, start.hits.nbytes))
+        self._changed = threading.Condition()
+
+    @property
+    def is_open(self) -> bool:
+        return not (self.is_complete or self._closed or self._deadline.expired)
+
+    def claim(self, size: int, *, wait: bool = True) -> range | None:
+        """Up to about `size` trials to count; None when the run is over or, without `wait`, none are free."""
+        with self._changed:
+            while self.is_open:
+                if self._returned:
+                    first, limit = heapq.heappop(self._returned)
+                    last = _cut(first, size, limit)
+                    if last < limit:
+                        heapq.heappush(self._returned, (last, limit))
+                    return range(first, last)
+                first, left = self._unclaimed, self._rule.most_trials - self._unclaimed
+                if left and len(self._waiting) < self._most_waiting:
+                    # Ranges shrink towards the end, so that the workers finish together.
+                    size = min(size, max(size // 8, left // 4))
+                    self._unclaimed = _cut(first, size, self._rule.boundary(first))
+                    return range(first, self._unclaimed)
+                if not wait:
+                    break
+                self._changed.wait(_PATIENCE)
+        return None
+
+    def deliver(self, trials: range, hits: Counts) -> None:
+        with self._changed:
+            self._waiting[trials.start] = trials.stop, hits
+            while not self.is_complete and self.tally.trials in self._waiting:
+                last, more = self._waiting.pop(self.tally.trials)
+                self.tally = Tally(last, self.tally.hits + more)
+                self.is_complete = self._rule.is_met(self.tally.hits, last)
+            self._changed.notify_all()
+
+    def give_back(self, trials: range) -> None:
+        """Return a range that was claimed and will not be delivered."""
+        with self._changed:
+            heapq.heappush(self._returned, (trials.start, trials.stop))
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+
+def _cut(first: int, size: int, limit: int) -> int:
+    return min(limit, (first // TILE + max(1, size // TILE)) * TILE)
+
+
+class Pace:
+    """Sizes one worker's ranges to take about `seconds` each."""
+
+    def __init__(self, seconds: float, size: int = TILE) -> None:
+        self.size = size
+        self._seconds = seconds
+
+    def record(self, trials: int, seconds: float) -> None:
+        fitting = int(trials * self._seconds / max(seconds, 1e-6))
+        # A short range that came in on time says little: it is mostly overhead.
+        self.size = max(
+            TILE, fitting if seconds > self._seconds else max(self.size, min(fitting, 16 * trials))
+        )
+
+
+def work(ledger: Ledger, counter: Counter, seconds: float) -> None:
+    """Count ranges of about `seconds` until the run is over. If the counter fails, its range goes back."""
+    pace = Pace(seconds)
+    while (trials := ledger.claim(pace.size)) is not None:
+        began = perf_counter()
+        try:
+            hits = counter(trials)
+        except BaseException:
+            ledger.give_back(trials)
+            raise
+        pace.record(len(trials), perf_counter() - began)
+        ledger.deliver(trials, hits)
