@@ -1,0 +1,95 @@
+"""The circuit events behind each basic event."""
+
+from collections.abc import Collection
+from itertools import combinations
+
+from treefall.circuit.graph import CircuitBuilder
+from treefall.errors import Problem
+from treefall.model import common_cause
+from treefall.model.checks import range_problem
+from treefall.model.elements import BasicEvent, CommonCauseGroup, Element
+from treefall.model.expression import Value
+from treefall.model.model import Model
+from treefall.model.tape import Bindings, TapeBuilder
+
+
+class Events:
+    """A name has one circuit event for each distinct probability that paths and phases give it."""
+
+    def __init__(
+        self, model: Model, builder: CircuitBuilder, tape: TapeBuilder, detached: Collection[str]
+    ) -> None:
+        """`detached` events keep their own probability even if a common-cause group lists them."""
+        self.names: list[str] = []
+        self.slots: list[int] = []
+        self.parts: dict[str, dict[int, None]] = {}
+        self.groups: dict[str, dict[int, None]] = {name: {} for name in model.common_cause_groups}
+        self.problems: list[Problem] = []
+        self.group_of = {
+            member: group
+            for group in model.common_cause_groups.values()
+            for member in group.members
+            if member not in detached
+        }
+        self._builder = builder
+        self._tape = tape
+        self._literals: list[int] = []
+        self._first: dict[str, int] = {}
+        self._variants: dict[str, dict[int, int]] = {}
+        self._expansions: dict[tuple[str, Bindings], dict[str, list[int]]] = {}
+
+    def literal(self, event: BasicEvent, bindings: Bindings, probability: "Value | None" = None) -> int:
+        """The one place where a named event becomes a literal: dependent events are expanded here."""
+        if probability is None and event.name in self.group_of:
+            indices = self._expansion(self.group_of[event.name], bindings)[event.name]
+            self.parts.setdefault(event.name, {}).update(dict.fromkeys(indices))
+            return self._builder.any_of(self._literals[index] for index in indices)
+        value = event.probability if probability is None else probability
+        assert value is not None, "the checks refuse an event that is used and has no probability"
+        index = self.independent(event.name, self._tape.record(value, event, bindings), event)
+        if event.name in self._variants or event.name in self.group_of:
+            self.parts.setdefault(event.name, {self._first[event.name]: None})[index] = None
+        return self._literals[index]
+
+    def independent(self, name: str, slot: int, owner: Element) -> int:
+        """The index of the circuit event of this name and probability, made if need be."""
+        fresh = len(self.names)
+        first = self._first.setdefault(name, fresh)
+        if first != fresh:
+            if self.slots[first] == slot:
+                return first
+            variants = self._variants.setdefault(name, {})
+            if variants.setdefault(slot, fresh) != fresh:
+                return variants[slot]
+            name = f"{name}#{len(variants) + 1}"
+        if fault := self._tape.fault(slot):
+            self.problems.append(range_problem(owner, "probability", fault))
+        point = self._tape.tape.point
+        self._literals.append(self._builder.event(point.values[slot], point.complement(slot)))
+        self.names.append(name)
+        self.slots.append(slot)
+        return fresh
+
+    def varying(self) -> list[str]:
+        """The names that have more than one circuit event."""
+        return list(self._variants)
+
+    def _expansion(self, group: CommonCauseGroup, bindings: Bindings) -> dict[str, list[int]]:
+        """For each member, the events that fail it."""
+        if (group.name, bindings) not in self._expansions:
+            total, *factors = (
+                self._tape.record(x, group, bindings) for x in (group.probability, *group.factors)
+            )
+            for what, slot in [("probability", total), *(("factor", factor) for factor in factors)]:
+                if fault := self._tape.fault(slot):
+                    self.problems.append(range_problem(group, what, fault))
+            causes: dict[str, list[int]] = {member: [] for member in group.members}
+            for level in common_cause.levels(group):
+                slot = common_cause.level_slot(self._tape, group, level, total, factors)
+                for members in combinations(group.members, level):
+                    index = self.independent(f"[{' '.join(members)}]", slot, group)
+                    self.groups[group.name][index] = None
+                    for member in members:
+                        causes[member].append(index)
+            self._expansions[group.name, bindings] = causes
+        return self._expansions[group.name, bindings]
