@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treefall.circuit.graph import FALSE, TRUE, Circuit, Indices
+from treefall.exact.budget import UNLIMITED
+from treefall.exact.casts import unsigned, wide
 from treefall.exact.conjunctions import conjunctions
 from treefall.exact.table import (
     FINISHED,
     FIRST,
-    FULL,
     HIGH,
     LEVEL,
     LOW,
@@ -28,7 +29,6 @@ from treefall.exact.table import (
 from treefall.jit import kernel
 
 UNSOLVED = -1
-UNLIMITED = 2**62
 
 _F, _G, _F_HIGH, _G_HIGH, _LOW_RESULT, _FRAME = 0, 1, 2, 3, 4, 5  # a frame of the recursion
 _GATE, _EDGE, _DEPTH, _STEPS, _GATE_BEGAN = 0, 1, 2, 3, 4  # where the build stands
@@ -76,14 +76,17 @@ class Build:
         return self._table.size
 
     def advance(self, steps: int, memory: float) -> bool:
-        """Work for so many steps at most, and say whether all is built. May raise OutOfMemory."""
+        """Work for so many steps at most, and say whether all is built."""
         circuit, table, until = self._circuit, self._table, self.steps + steps
         while True:
+            before = self.steps
+            stop = min(until, before + table.steps_left)
             status = _run(
                 *(circuit.start, circuit.inputs, self._values, self._frames, self._levels, self._place),
-                *(table.nodes, table.buckets, table.cache, table.count, until, self._gate_effort),
+                *(table.nodes, table.buckets, table.cache, table.count, stop, self._gate_effort),
             )
-            if status != FULL:
+            table.steps_left -= self.steps - before
+            if status == FINISHED or self.steps >= until:
                 return status == FINISHED
             gate = self._place[_GATE]
             self._values[self._last_reader < gate] = FALSE
@@ -104,7 +107,7 @@ def _add_variables(
     nodes: Indices, buckets: Indices, count: NDArray[np.int64], values: Indices, variables: int
 ) -> None:
     for level in range(variables):
-        values[1 + level] = 2 * find_or_add(nodes, buckets, count[0], level, np.int64(FALSE), np.int64(TRUE))
+        values[1 + level] = 2 * find_or_add(nodes, buckets, count[0], level, wide(FALSE), wide(TRUE))
         count[0] += 1
 
 
@@ -140,27 +143,27 @@ def _run(
             edge = start[gate + 1]
             continue
         if depth:
-            f, g = np.int64(frames[depth, _F]), np.int64(frames[depth, _G])
+            f, g = wide(frames[depth, _F]), wide(frames[depth, _G])
         else:
-            f, g = np.int64(values[first + gate]), np.int64(values[inputs[edge] >> 1] ^ (inputs[edge] & 1))
+            f, g = wide(values[first + gate]), wide(values[inputs[edge] >> 1] ^ (inputs[edge] & 1))
         # Each frame, open or yet to be opened, makes one node at most.
         stop = min(until, place[_GATE_BEGAN] + gate_effort, steps + len(nodes) - count - depth)
         while True:
             f, g = min(f, g), max(f, g)
             if f <= TRUE or f >> 1 == g >> 1:
-                result = g if f == TRUE or f == g else FALSE
+                result = FALSE if f == FALSE or f ^ 1 == g else g
             else:
-                slot = slot_of(f, g, np.int64(0), len(cache))
+                slot = slot_of(f, g, wide(0), len(cache))
                 if cache[slot, FIRST] == f and cache[slot, SECOND] == g:
-                    result = np.int64(cache[slot, RESULT])
+                    result = wide(cache[slot, RESULT])
                 else:
-                    top = np.uint64(depth)
+                    top = unsigned(depth)
                     frames[top, _F], frames[top, _G] = f, g
                     if steps >= stop:
                         result = UNSOLVED
                         break
                     steps += 1
-                    f_node, g_node = np.uint64(f >> 1), np.uint64(g >> 1)
+                    f_node, g_node = unsigned(f >> 1), unsigned(g >> 1)
                     levels[top] = level = min(nodes[f_node, LEVEL], nodes[g_node, LEVEL])
                     f_high, g_high = f, g
                     if nodes[f_node, LEVEL] == level:
@@ -171,29 +174,27 @@ def _run(
                     frames[top, _LOW_RESULT] = UNSOLVED
                     depth += 1
                     continue
-            while depth and frames[np.uint64(depth - 1), _LOW_RESULT] != UNSOLVED:
+            while depth and frames[unsigned(depth - 1), _LOW_RESULT] != UNSOLVED:
                 depth -= 1
-                top = np.uint64(depth)
-                low = np.int64(frames[top, _LOW_RESULT])
+                top = unsigned(depth)
+                low = wide(frames[top, _LOW_RESULT])
                 if low != result:
                     sign = low & 1
-                    node = find_or_add(
-                        nodes, buckets, count, np.int64(levels[top]), low ^ sign, result ^ sign
-                    )
+                    node = find_or_add(nodes, buckets, count, wide(levels[top]), low ^ sign, result ^ sign)
                     count += node == count
                     result = 2 * node + sign
-                f, g = np.int64(frames[top, _F]), np.int64(frames[top, _G])
-                slot = slot_of(f, g, np.int64(0), len(cache))
+                f, g = wide(frames[top, _F]), wide(frames[top, _G])
+                slot = slot_of(f, g, wide(0), len(cache))
                 cache[slot, FIRST], cache[slot, SECOND], cache[slot, RESULT] = f, g, result
             if not depth:
                 break
-            top = np.uint64(depth - 1)
+            top = unsigned(depth - 1)
             frames[top, _LOW_RESULT] = result
-            f, g = np.int64(frames[top, _F_HIGH]), np.int64(frames[top, _G_HIGH])
+            f, g = wide(frames[top, _F_HIGH]), wide(frames[top, _G_HIGH])
         if result != UNSOLVED or steps >= place[_GATE_BEGAN] + gate_effort:
             values[first + gate], depth = result, 0
             edge += 1
         else:
-            status = PAUSED if steps >= until else FULL
+            status = PAUSED
     place[_GATE], place[_EDGE], place[_DEPTH], place[_STEPS], counter[0] = gate, edge, depth, steps, count
     return status

@@ -1,16 +1,19 @@
 """The limits on a piece of exact work: steps, which repeat from run to run, time and memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypeVar
 
 from treefall.clock import Deadline
 from treefall.errors import TreefallError
-from treefall.exact.bdd import UNLIMITED
 from treefall.settings import Settings
 
 Limit = Literal["effort", "time", "memory"]
 
-# About 20 ms between looks at the clock.
+UNLIMITED = 2**62
+
+# About 30 ms between looks at the clock.
 _SLICE = 250_000
 
 
@@ -34,6 +37,9 @@ class Resumable(Protocol):
     def advance(self, steps: int, memory: float) -> bool: ...
 
 
+Work = TypeVar("Work", bound=Resumable)
+
+
 @dataclass
 class Budget:
     steps: int
@@ -51,15 +57,23 @@ class Budget:
         if self.steps <= 0:
             raise Exhausted("effort")
 
-    def run(self, work: Resumable, steps: int, memory: float) -> bool:
-        """Advance by so many steps at most, and say whether the work is finished."""
-        until = work.steps + steps
-        while work.steps < until:
+    def finish(self, work: Work) -> Work:
+        """Advance the work to its end, or raise Exhausted."""
+        while True:
             self.check()
             before = work.steps
             try:
-                if work.advance(min(_SLICE, until - before, self.steps), memory):
-                    return True
+                if work.advance(min(_SLICE, self.steps), self.memory):
+                    return work
             finally:
                 self.steps -= work.steps - before
-        return False
+
+    @contextmanager
+    def portion(self, steps: int, share_of_memory: float = 1.0) -> Iterator["Budget"]:
+        """A smaller budget, whose spending counts against this one."""
+        granted = min(steps, self.steps)
+        portion = Budget(granted, share_of_memory * self.memory, self.deadline)
+        try:
+            yield portion
+        finally:
+            self.steps -= granted - portion.steps

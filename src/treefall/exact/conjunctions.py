@@ -3,18 +3,20 @@
 import numpy as np
 
 from treefall.circuit.graph import FALSE, PARITY, TRUE, Circuit, Indices
+from treefall.exact.casts import wide
 from treefall.jit import kernel, subroutine
 
 
-def conjunctions(circuit: Circuit, order: Indices) -> Circuit:
+def conjunctions(circuit: Circuit, order: Indices, *, top_down: bool = False) -> Circuit:
     """The same roots, over the events in `order`, which lists them all.
 
     Each gate reads first the inputs that begin deepest in the order: a diagram then grows at its top,
-    without being copied. Votes become a ladder of running counts, which adds no negated event.
+    without being copied. For a sweep `top_down` it reads first those that end soonest. Votes become a
+    ladder of running counts, which adds no negated event.
     """
     position = np.empty(circuit.event_count, np.int32)
     position[order] = np.arange(len(order))
-    top = _tops(position, circuit.start, circuit.inputs)
+    top = _tops(circuit.event_count - position if top_down else position, circuit.start, circuit.inputs)
     arity = np.diff(circuit.start).astype(np.int64)
     reader = np.repeat(np.arange(circuit.gate_count), arity)
     inputs = circuit.inputs[np.argsort((reader << 32) - top[circuit.inputs >> 1], kind="stable")]
@@ -65,7 +67,7 @@ def _expand(
             at_least[count] = FALSE if count or needed == PARITY else TRUE
         for index in range(arity):
             literal = inputs[start[gate] + index]
-            operand = np.int64(image[literal >> 1] ^ (literal & 1))
+            operand = wide(image[literal >> 1] ^ (literal & 1))
             if needed == PARITY:
                 only_new = _both(operand, at_least[0] ^ 1, first, new_start, new_inputs)
                 only_old = _both(operand ^ 1, at_least[0], first, new_start, new_inputs)
@@ -83,9 +85,9 @@ def _expand(
 
 @subroutine
 def _both(a: int, b: int, first: int, start: Indices, inputs: Indices) -> int:
-    if a == FALSE or b == FALSE or a == b ^ 1:
+    if a == FALSE or b == FALSE:
         return FALSE
-    if a == TRUE or a == b:
+    if a == TRUE:
         return b
     if b == TRUE:
         return a

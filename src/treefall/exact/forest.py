@@ -29,13 +29,14 @@ class Forest:
     def module_count(self) -> int:
         return self.circuit.event_count - len(self.events)
 
-    def with_ancestors(self, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Per module: whether it, or one inside it, is marked."""
-        spread = np.append(marked, False)
-        for module in np.flatnonzero(marked):
-            while module < self.module_count and not spread[parent := self.owner[len(self.events) + module]]:
-                spread[parent], module = True, parent
-        return spread[:-1]
+    def complete(self, solved: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Per root: whether it is solved, and so is every module beneath it."""
+        if solved[: self.module_count].all():
+            return solved
+        logic = self.circuit
+        return (
+            _complete(len(self.events), logic.first_gate, logic.start, logic.inputs, logic.roots, solved) != 0
+        )
 
 
 def plant(
@@ -134,3 +135,21 @@ def _cut(
         for edge in range(new_start[gate], new_start[gate + 1]):
             owner[new_inputs[edge] >> 1] = owner[new_first + gate]
     return owner[1:new_first], new_threshold, new_start, new_inputs[:end], new_roots
+
+
+@kernel
+def _complete(
+    events: int, first: int, start: Indices, inputs: Indices, roots: Indices, solved: NDArray[np.bool_]
+) -> Indices:
+    whole = np.ones(first + len(start) - 1, np.int32)
+    module = 0
+    for gate in range(len(start) - 1):
+        for edge in range(start[gate], start[gate + 1]):
+            whole[first + gate] &= whole[inputs[edge] >> 1]
+        if 1 + events + module < first and roots[module] >> 1 == first + gate:
+            whole[1 + events + module] = whole[first + gate] & solved[module]
+            module += 1
+    complete = np.empty(len(roots), np.int32)
+    for index in range(len(roots)):
+        complete[index] = whole[roots[index] >> 1] & solved[index]
+    return complete

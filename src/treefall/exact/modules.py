@@ -28,14 +28,14 @@ def collapse_modules(
     compilation.solved[modules:] = True
     memory = memory_limit * 2**30
     compilation.sweep(Budget(effort + 8 * len(logic.inputs), memory, deadline))
-    hard = np.zeros(modules, np.bool_)
-    for module in np.flatnonzero(~compilation.solved):
-        if not hard[module]:
+    for module in compilation.unsolved():
+        # A module that holds an unsolved one stays as gates, so its own diagram would go unused.
+        hoped = compilation.solved.copy()
+        hoped[module] = True
+        if forest.complete(hoped)[module[0]]:
             with suppress(Exhausted):
                 compilation.solve(module, Budget(effort, memory, deadline))
-            if not compilation.solved[module]:
-                hard[module] = True
-                hard = forest.with_ancestors(hard)
+    hard = ~forest.complete(compilation.solved)[:modules]
 
     diagram = compilation.diagram(circuit.event_count, with_modules=True)
     values, solved = diagram.values(circuit.p, circuit.q), diagram.roots[:modules]

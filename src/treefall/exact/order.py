@@ -1,4 +1,4 @@
-"""Variable orders, which decide the size of a diagram."""
+"""Variable orders, which decide the size of a diagram. None wins everywhere, so there are several."""
 
 from collections.abc import Iterator
 
@@ -7,23 +7,74 @@ import numpy as np
 from treefall.circuit.graph import Circuit, Floats, Indices
 from treefall.jit import kernel
 
+# Edges that one heuristic may visit: about a twentieth of a second.
+_MOST_VISITS = 20_000_000
+
+
+def first_order(circuit: Circuit) -> Indices:
+    """Depth first, the most shared input first: linear in time, and seldom far from the best."""
+    weight = _weights(circuit)
+    uses = np.bincount(circuit.inputs >> 1, minlength=circuit.node_count)
+    return _walk(circuit, -uses - weight / (1 + weight))
+
 
 def orders(circuit: Circuit) -> Iterator[Indices]:
-    """Orders of all the events, the likeliest to be good first."""
-    weight = _weights(circuit.event_count, circuit.start, circuit.inputs)
-    yield _walk(circuit, -weight)
-    yield _walk(circuit, weight)
+    """Orders of all the events, starting with `first_order`."""
+    yield first_order(circuit)
+    yield _by_influence(circuit)
+    yield _walk(circuit, _weights(circuit))
+    yield _walk(circuit, -_weights(circuit))
 
 
-def _walk(circuit: Circuit, key: Floats, interleave: bool = False) -> Indices:
+def _weights(circuit: Circuit) -> Floats:
+    return _leaves(circuit.event_count, circuit.start, circuit.inputs)
+
+
+def _walk(circuit: Circuit, key: Floats) -> Indices:
     reader = np.repeat(np.arange(circuit.gate_count), np.diff(circuit.start))
     inputs = circuit.inputs[np.lexsort((key[circuit.inputs >> 1], reader))]
-    roots = circuit.roots[np.argsort(key[circuit.roots >> 1], kind="stable")]
-    return _depth_first(circuit.event_count, circuit.start, inputs, roots, interleave)
+    return _depth_first(circuit.event_count, circuit.start, inputs, circuit.roots)
+
+
+def _by_influence(circuit: Circuit) -> Indices:
+    """Minato's dynamic weights: next comes the event with the largest share of what is left of the roots."""
+    events = circuit.event_count
+    batch = 1 + events * len(circuit.inputs) // _MOST_VISITS
+    left = np.ones(circuit.node_count, np.int32)
+    share = np.empty(circuit.node_count)
+    order = np.empty(events, np.int32)
+    for placed in range(0, events, batch):
+        _share_out(circuit.start, circuit.inputs, circuit.roots, left, share)
+        own = share[1 : 1 + events]
+        chosen = (
+            own.argmax() if batch == 1 else np.argsort(-own, kind="stable")[: min(batch, events - placed)]
+        )
+        order[placed : placed + batch], left[1 + chosen] = chosen, 0
+    return order
 
 
 @kernel
-def _weights(events: int, start: Indices, inputs: Indices) -> Floats:
+def _share_out(start: Indices, inputs: Indices, roots: Indices, left: Indices, share: Floats) -> None:
+    """Each gate divides its share equally among its inputs that still have an event left."""
+    first = len(left) - len(start) + 1
+    for node in range(len(left)):
+        if node >= first:
+            count = 0
+            for edge in range(start[node - first], start[node - first + 1]):
+                count += left[inputs[edge] >> 1] > 0
+            left[node] = count
+        share[node] = 0.0 if left[node] else -np.inf
+    for root in roots:
+        share[root >> 1] += 1.0
+    for node in range(len(left) - 1, first - 1, -1):
+        if left[node]:
+            part = share[node] / left[node]
+            for edge in range(start[node - first], start[node - first + 1]):
+                share[inputs[edge] >> 1] += part
+
+
+@kernel
+def _leaves(events: int, start: Indices, inputs: Indices) -> Floats:
     """Per node: the leaves beneath it, were the circuit unfolded to a tree."""
     weight = np.zeros(events + len(start), np.float64)
     for node in range(1, len(weight)):
@@ -31,43 +82,30 @@ def _weights(events: int, start: Indices, inputs: Indices) -> Floats:
             weight[node] = 1.0
         else:
             for edge in range(start[node - events - 1], start[node - events]):
-                weight[node] += weight[inputs[edge] >> 1]
+                weight[node] = min(1e300, weight[node] + weight[inputs[edge] >> 1])
     return weight
 
 
 @kernel
-def _depth_first(events: int, start: Indices, inputs: Indices, roots: Indices, interleave: bool) -> Indices:
-    """Events as a walk meets them. To `interleave` is to put each new one after the last one met."""
+def _depth_first(events: int, start: Indices, inputs: Indices, roots: Indices) -> Indices:
     first = 1 + events
-    after = np.zeros(first, np.int32)  # a linked list from node 0
-    ends_at = np.zeros(first + len(start) - 1, np.int32)  # per node met: the last event beneath it
-    stack = np.empty(len(start), np.int32)
-    next_input = np.zeros(len(start), np.int32)
-    last = 0
-    for root in roots:
-        node, depth = root >> 1, 0
-        while node >= 0:
-            if ends_at[node]:
-                if interleave:
-                    last = ends_at[node]
-            elif node >= first:
-                stack[depth] = node - first
-                depth += 1
-            elif node:
-                after[node], after[last] = after[last], node
-                last = ends_at[node] = node
-            node = -1
-            while depth and node < 0:
-                gate = stack[depth - 1]
-                if start[gate] + next_input[gate] < start[gate + 1]:
-                    node = inputs[start[gate] + next_input[gate]] >> 1
-                    next_input[gate] += 1
-                else:
-                    ends_at[first + gate] = last
-                    depth -= 1
     order = np.empty(events, np.int32)
-    node = 0
-    for position in range(events):
-        node = after[node]
-        order[position] = node - 1
-    return order
+    met = np.zeros(events + len(start), np.int32)
+    stack = np.empty(len(inputs) + 1, np.int32)
+    placed = 0
+    for root in roots:
+        stack[0], depth = root >> 1, 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            if met[node]:
+                continue
+            met[node] = 1
+            if node >= first:
+                for edge in range(start[node - first + 1] - 1, start[node - first] - 1, -1):
+                    stack[depth] = inputs[edge] >> 1
+                    depth += 1
+            elif node:
+                order[placed] = node - 1
+                placed += 1
+    return order[:placed]
