@@ -39,10 +39,14 @@ def gate_targets(logic: Logic, phases: Sequence[Path]) -> dict[str, Target]:
             for cause in causes
         ]
         probability = tuple(term(name, phase, phase.environment, 1.0) for phase in phases)
+        # Under several initiators, a gate has one conditional probability only if they all act alike.
+        alike = all(
+            one.literal == probability[place // len(causes)].literal for place, one in enumerate(frequency)
+        )
         targets[name] = Target(
             name,
             "gate",
-            probability if len(causes) <= 1 else None,
+            probability if len(causes) <= 1 or alike else None,
             tuple(frequency) or None,
             causes[0] if len(causes) == 1 else None,
         )

@@ -1,0 +1,5 @@
+"""SAPHIRE's MAR-D projects: a list of member files, each a table or blocks of logic."""
+
+from treefall.formats.mard.reader import read
+
+__all__ = ["read"]
