@@ -8,7 +8,7 @@ import pytest
 
 from treefall.circuit.graph import FALSE, CircuitBuilder
 from treefall.clock import Deadline
-from treefall.exact import compiler
+from treefall.exact import compiler, sets
 from treefall.exact.budget import UNLIMITED, Budget, Exhausted
 from treefall.exact.sets import Rewrite, minimal_sets, prime_implicants
 
@@ -17,8 +17,8 @@ def budget(steps=UNLIMITED, memory=2**30):
     return Budget(steps, memory, Deadline(60))
 
 
-def minimise(sets):
-    return {own for own in sets if not any(other < own for other in sets)}
+def minimise(family):
+    return {own for own in family if not any(other < own for other in family)}
 
 
 def enumerated_cut_sets(circuit):
@@ -68,9 +68,11 @@ def cases(count, events=9):
         yield circuit, [0.0, rng.random() ** 4][seed % 2], [None, int(rng.integers(0, 5))][seed % 5 < 2]
 
 
-@pytest.fixture(params=["through the BDD", "gate by gate"])
+@pytest.fixture(params=["through the BDD", "families gate by gate", "a truncated BDD"])
 def route(request, monkeypatch):
-    if request.param == "gate by gate":
+    if request.param == "a truncated BDD":
+        monkeypatch.setattr(sets, "truncated_sets", sets.truncated_bdd)
+    if request.param != "through the BDD":
         monkeypatch.setattr(compiler.Compilation.sweep, "__defaults__", (0,))
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from treefall.circuit.graph import FALSE, TRUE, Circuit, Indices
 from treefall.exact.budget import UNLIMITED
 from treefall.exact.casts import unsigned, wide
-from treefall.exact.conjunctions import conjunctions
+from treefall.exact.conjunctions import conjunctions, last_readers
 from treefall.exact.table import (
     FINISHED,
     FIRST,
@@ -56,9 +56,7 @@ class Build:
         self._frames = self._edges[circuit.node_count :].reshape(-1, _FRAME)
         self._levels = np.empty(circuit.event_count + 1, np.int32)
         self._place = np.zeros(5, np.int64)
-        self._last_reader = np.zeros(circuit.node_count, np.int64)
-        self._last_reader[circuit.inputs >> 1] = np.repeat(np.arange(circuit.gate_count), circuit.threshold)
-        self._last_reader[circuit.roots >> 1] = circuit.gate_count
+        self._last_reader = last_readers(circuit)
         table = self._table
         _add_variables(table.nodes, table.buckets, table.count, self._values, circuit.event_count)
 

@@ -1,9 +1,6 @@
 """Truncated minimal cut sets gate by gate, for logic whose BDD does not fit.
 
-Where nothing is negated, an AND is a product of families and an OR their union. The negation of such a gate
-becomes a marker, a variable that costs nothing and means "provided that the gate is false". At the end a
-set keeps its proviso exactly when it contains no cut set of that gate. Other negations move inward by De
-Morgan's laws. A subset never costs more than its set, so truncation loses nothing that these tests need.
+A subset never costs more than its set, so truncation loses nothing that the test of minimality needs.
 """
 
 import numpy as np
@@ -11,14 +8,20 @@ import numpy as np
 from treefall.circuit.graph import TRUE, Circuit, Indices
 from treefall.exact.bdd import Bdd
 from treefall.exact.budget import Budget
-from treefall.exact.conjunctions import conjunctions
+from treefall.exact.conjunctions import conjunctions, last_readers
 from treefall.exact.zbdd import EMPTY, UNIT, Zbdd
 
 
 def truncated_sets(
     circuit: Circuit, order: Indices, costs: Indices, limits: tuple[int, int], budget: Budget
 ) -> Bdd:
-    """The ZBDD of the roots. `costs` and `limits` are as for Zbdd, but per event."""
+    """The ZBDD of the roots. `costs` and `limits` are as for Zbdd, but per event.
+
+    Where nothing is negated, an AND is a product of families and an OR their union. The negation of such a
+    gate becomes a marker, a variable that costs nothing and means "provided that the gate is false". At the
+    end a set meets its proviso exactly when it contains no cut set of that gate. Other negations move inward
+    by De Morgan's laws.
+    """
     circuit = conjunctions(circuit, order)
     first, start, inputs = 2 * circuit.first_gate, circuit.start.tolist(), circuit.inputs.tolist()
 
@@ -78,3 +81,26 @@ def _drop_markers(zbdd: Zbdd, root: int, forbidden: list[int]) -> int:
     for edge, (level, low, high) in sorted(marked.items()):
         plain[edge] = zbdd.union(plain.get(low, low), zbdd.without(plain.get(high, high), forbidden[level]))
     return plain.get(root, root)
+
+
+def truncated_bdd(
+    circuit: Circuit, order: Indices, costs: Indices, limits: tuple[int, int], budget: Budget
+) -> Bdd:
+    """The same by way of a BDD that is right only in the states within the limits.
+
+    Whether a set is a minimal cut set depends on its subsets alone, and they are all such states.
+    """
+    circuit = conjunctions(circuit, order)
+    zbdd = Zbdd(costs[order], budget, *limits)
+    last_reader = last_readers(circuit)
+    values = np.zeros(circuit.node_count, np.int32)
+    values[1 : circuit.first_gate] = [zbdd.single(level) for level in range(circuit.event_count)]
+    for gate in range(circuit.gate_count):
+        node, inputs = circuit.first_gate + gate, circuit.gate_inputs(gate)
+        values[node] = TRUE
+        for x in inputs:
+            values[node] = zbdd.conjoin(values[node], values[x >> 1] ^ (x & 1))
+            zbdd.collect(values)
+        values[inputs[last_reader[inputs >> 1] == gate] >> 1] = EMPTY
+    roots = [zbdd.prune(zbdd.minimal(values[x >> 1] ^ (x & 1), monotone=False)) for x in circuit.roots]
+    return zbdd.result(circuit.origin, np.array(roots, np.int32))

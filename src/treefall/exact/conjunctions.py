@@ -18,7 +18,7 @@ def conjunctions(circuit: Circuit, order: Indices, *, top_down: bool = False) ->
     position[order] = np.arange(len(order))
     top = _tops(circuit.event_count - position if top_down else position, circuit.start, circuit.inputs)
     arity = np.diff(circuit.start).astype(np.int64)
-    reader = np.repeat(np.arange(circuit.gate_count), arity)
+    reader = readers(circuit).astype(np.int64)
     inputs = circuit.inputs[np.argsort((reader << 32) - top[circuit.inputs >> 1], kind="stable")]
     needed = circuit.threshold.astype(np.int64)
     ladder = np.where(needed == PARITY, 3 * arity, 2 * needed * (arity - needed + 1))
@@ -27,6 +27,19 @@ def conjunctions(circuit: Circuit, order: Indices, *, top_down: bool = False) ->
     return Circuit(
         circuit.p[order], circuit.q[order], circuit.origin[order], np.diff(start), start, inputs, roots
     )
+
+
+def last_readers(circuit: Circuit) -> Indices:
+    """Per node: the last gate that reads it, or one past the last gate for a root."""
+    last = np.zeros(circuit.node_count, np.int32)
+    np.maximum.at(last, circuit.inputs >> 1, readers(circuit))
+    last[circuit.roots >> 1] = circuit.gate_count
+    return last
+
+
+def readers(circuit: Circuit) -> Indices:
+    """Per entry of `inputs`: its gate."""
+    return np.repeat(np.arange(circuit.gate_count, dtype=np.int32), np.diff(circuit.start))
 
 
 @kernel

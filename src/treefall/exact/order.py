@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from treefall.circuit.graph import Circuit, Floats, Indices
+from treefall.exact.conjunctions import readers
 from treefall.jit import kernel
 
 # Edges that one heuristic may visit: about a twentieth of a second.
@@ -31,8 +32,7 @@ def _weights(circuit: Circuit) -> Floats:
 
 
 def _walk(circuit: Circuit, key: Floats) -> Indices:
-    reader = np.repeat(np.arange(circuit.gate_count), np.diff(circuit.start))
-    inputs = circuit.inputs[np.lexsort((key[circuit.inputs >> 1], reader))]
+    inputs = circuit.inputs[np.lexsort((key[circuit.inputs >> 1], readers(circuit)))]
     return _depth_first(circuit.event_count, circuit.start, inputs, circuit.roots)
 
 

@@ -1,14 +1,15 @@
 """The minimal cut sets, or the prime implicants, of one literal of a circuit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from treefall.circuit.graph import FALSE, PARITY, TRUE, Circuit, Floats, Indices
 from treefall.circuit.simplify import event_literals, simplify, substitute
 from treefall.exact.bdd import Bdd
-from treefall.exact.bottom_up import truncated_sets
+from treefall.exact.bottom_up import truncated_bdd, truncated_sets
 from treefall.exact.budget import Budget, Exhausted
 from treefall.exact.compiler import Compilation, Piece, assemble
 from treefall.exact.family import Family, weight_limit
@@ -22,7 +23,7 @@ from treefall.exact.zbdd import EMPTY, NO_LIMIT, Zbdd
 # While building, weights are rounded down to a quarter of a bit, so that limits recur and the cache works.
 # That keeps a few sets too many, which `truncate` then drops.
 _COARSE = 30
-_FIRST_TURN = 300_000
+_FIRST_TURN = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def minimal_sets(
         compilation.solve(compilation.unsolved()[0], budget)
     else:
         compilation.finish(budget)
-    pieces = [(chosen, _minimal(bdd, budget)) for chosen, bdd in compilation.pieces]
+    pieces = [(chosen, _minimal(bdd, forest.circuit, budget)) for chosen, bdd in compilation.pieces]
     limits = (
         min(NO_LIMIT, weight_limit(cutoff) >> _COARSE) if cutoff else NO_LIMIT,
         NO_LIMIT if max_order is None else min(NO_LIMIT, max_order),
@@ -76,7 +77,7 @@ def minimal_sets(
     for chosen in compilation.unsolved():
         costs = _costs(forest, pieces, chance, sources)
         part = compilation.part(chosen)
-        pieces.append((chosen, _by_either_route(part, costs[part.origin], limits, budget)))
+        pieces.append((chosen, _by_any_route(part, costs[part.origin], limits, budget)))
     if rewrites:
         ((chosen, sets),) = pieces
         pieces = [(chosen[:1], _rewritten(sets, rewrites, budget))]
@@ -113,7 +114,11 @@ def is_coherent(circuit: Circuit, root: int) -> bool:
     """Whether no negation is left after simplifying."""
     logic = simplify(circuit, root)
     top = int(logic.roots[0])
-    return top == TRUE or not (top & 1 or (logic.inputs & 1).any() or (logic.threshold == PARITY).any())
+    return top == TRUE or (not top & 1 and _has_no_negation(logic))
+
+
+def _has_no_negation(logic: Circuit) -> bool:
+    return not ((logic.inputs & 1).any() or (logic.threshold == PARITY).any())
 
 
 def _chances(circuit: Circuit) -> Floats:
@@ -133,28 +138,32 @@ def _costs(forest: Forest, pieces: Sequence[Piece], chance: Floats, free: Indice
     return costs
 
 
-def _by_either_route(part: Circuit, costs: Indices, limits: tuple[int, int], budget: Budget) -> Bdd:
-    """Through the BDD, or truncating gate by gate: each gets turns, since either can be far the quicker."""
-    race: Race | None = Race(part)
-    order, turn = first_order(part), _FIRST_TURN
-    while True:
-        try:
-            with budget.portion(4 * turn if race else budget.steps, 0.5 if race else 1.0) as portion:
-                return truncated_sets(part, order, costs, limits, portion)
-        except Exhausted as stop:
-            if race is None:
-                raise
-            if stop.limit == "memory":
-                race = None
-        if race is not None:
+def _by_any_route(part: Circuit, costs: Indices, limits: tuple[int, int], budget: Budget) -> Bdd:
+    """Truncating gate by gate, or through the whole BDD. They take turns, as any can be far the quickest."""
+    race, order = Race(part), first_order(part)
+    routes: list[Callable[[Budget], Bdd]] = [partial(truncated_sets, part, order, costs, limits)]
+    if not _has_no_negation(part):
+        routes.append(partial(truncated_bdd, part, order, costs, limits))
+
+    def whole(portion: Budget) -> Bdd:
+        # The race goes on where it stopped, unlike the others, so it needs a smaller share.
+        with portion.portion(portion.steps // 4) as share:
+            share.finish(race)
+        return _minimal(race.result(), part, budget)
+
+    routes.append(whole)
+    turn = _FIRST_TURN
+    while routes:
+        for route in list(routes):
             try:
                 with budget.portion(turn, 0.5) as portion:
-                    portion.finish(race)
-                return _minimal(race.result(), budget)
+                    return route(portion)
             except Exhausted as stop:
-                race = None if stop.limit == "memory" else race
-        budget.check()
+                if stop.limit == "memory":
+                    routes.remove(route)
+            budget.check()
         turn *= 4
+    raise Exhausted("memory")
 
 
 def _workspace(bdd: Bdd, budget: Budget) -> Zbdd:
@@ -165,10 +174,10 @@ def _adopted(zbdd: Zbdd, bdd: Bdd) -> list[int]:
     return (zbdd.adopt(bdd.nodes)[bdd.roots >> 1] | (bdd.roots & 1)).tolist()
 
 
-def _minimal(bdd: Bdd, budget: Budget) -> Bdd:
-    zbdd = _workspace(bdd, budget)
+def _minimal(bdd: Bdd, logic: Circuit, budget: Budget) -> Bdd:
+    zbdd, monotone = _workspace(bdd, budget), _has_no_negation(logic)
     return zbdd.result(
-        bdd.variables, np.array([zbdd.minimal(root) for root in _adopted(zbdd, bdd)], np.int32)
+        bdd.variables, np.array([zbdd.minimal(root, monotone) for root in _adopted(zbdd, bdd)], np.int32)
     )
 
 
@@ -180,7 +189,7 @@ def _rewritten(sets: Bdd, rewrites: Sequence[Rewrite], budget: Budget) -> Bdd:
     for rule in rewrites:
         hypothesis, target, *sources = (next(edges) for _ in range(2 + len(rule.sources)))
         missed = zbdd.without(family, hypothesis)
-        hit = zbdd.without(family, missed)
+        hit = zbdd.minus(family, missed)
         for source in sources:
             hit = zbdd.erase(hit, source)
         family = zbdd.union(missed, zbdd.product(hit, target))

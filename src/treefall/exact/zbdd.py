@@ -30,13 +30,16 @@ from treefall.exact.table import (
 from treefall.jit import kernel, subroutine
 
 EMPTY, UNIT = 0, 1  # no set at all; the empty set alone
-NO_LIMIT = 2**14 - 1  # of weight or of order
+NO_LIMIT = 2**13 - 1  # of weight or of order
 
-_UNION, _WITHOUT, _PRODUCT, _PRUNE, _ERASE, _AND, _MINIMAL, _PRIMES = range(8)  # the last three read BDDs
+_UNION, _WITHOUT, _MINUS, _PRODUCT, _PRUNE, _ERASE = range(6)
+_AND, _MINIMAL, _MINIMAL_MONOTONE, _PRIMES = range(6, 10)  # these read BDDs
+_LIMITED = 1 << _PRODUCT | 1 << _PRUNE | 1 << _AND | 1 << _PRIMES
 _JOIN, _JOIN_BDD, _JOIN_LITERALS, _RETURN = -1, -2, -3, -4
 # A frame: the operands, their parts without and with the top variable, three results, and its own state.
 _F, _G, _F0, _F1, _G0, _G1, _A, _B, _C, _NONE, _ROW, _LEVEL, _WEIGHT, _ORDER, _TAG, _FRAME = range(16)
 _UNKNOWN = -1
+_UNLIMITED = 2  # in the last column of a row
 _LEAST_WEIGHT, _LEAST_ORDER, _MOST_WEIGHT, _MOST_ORDER = range(4)
 
 # Rows of: operation, its two operands, where its result goes, and whether the top variable is paid for.
@@ -50,6 +53,7 @@ _RECIPES = {
         (_WITHOUT, _B, _G1, _B, 0),
         (_JOIN, 0, 0, 0, 0),
     ],
+    _MINUS: [(_MINUS, _F0, _G0, _A, 0), (_MINUS, _F1, _G1, _B, 0), (_JOIN, 0, 0, 0, 0)],
     _PRODUCT: [
         (_PRODUCT, _F0, _G0, _A, 0),
         (_PRODUCT, _F1, _G1, _B, 1),
@@ -61,16 +65,23 @@ _RECIPES = {
     ],
     _PRUNE: [(_PRUNE, _F0, _NONE, _A, 0), (_PRUNE, _F1, _NONE, _B, 1), (_JOIN, 0, 0, 0, 0)],
     _ERASE: [(_ERASE, _F0, _G, _A, 0), (_ERASE, _F1, _G, _B, 0), *_THIN_AND_JOIN],
-    _AND: [(_AND, _F0, _G0, _A, 0), (_AND, _F1, _G1, _B, 0), (_JOIN_BDD, 0, 0, 0, 0)],
+    _AND: [(_AND, _F0, _G0, _A, 0), (_AND, _F1, _G1, _B, 1), (_JOIN_BDD, 0, 0, 0, 0)],
     _MINIMAL: [(_MINIMAL, _F0, _NONE, _A, 0), (_MINIMAL, _F1, _NONE, _B, 0), *_THIN_AND_JOIN],
+    # A minimal set of the larger cofactor that contains one of the smaller is that very set.
+    _MINIMAL_MONOTONE: [
+        (_MINIMAL_MONOTONE, _F0, _NONE, _A, 0),
+        (_MINIMAL_MONOTONE, _F1, _NONE, _B, 0),
+        (_MINUS, _B, _A, _B, 0),
+        (_JOIN, 0, 0, 0, 0),
+    ],
     # Coudert and Madre: the primes without the variable are those of the consensus, C.
     _PRIMES: [
-        (_AND, _F0, _F1, _C, 0),
+        (_AND, _F0, _F1, _C, _UNLIMITED),
         (_PRIMES, _C, _NONE, _C, 0),
         (_PRIMES, _F0, _NONE, _A, 1),
-        (_WITHOUT, _A, _C, _A, 0),
+        (_MINUS, _A, _C, _A, 0),
         (_PRIMES, _F1, _NONE, _B, 1),
-        (_WITHOUT, _B, _C, _B, 0),
+        (_MINUS, _B, _C, _B, 0),
         (_JOIN_LITERALS, 0, 0, 0, 0),
     ],
 }
@@ -116,11 +127,22 @@ class Zbdd:
         return self._call(_UNION, f, g)
 
     def product(self, f: int, g: int) -> int:
-        return self._call(_PRODUCT, f, g)
+        # Redundant trains share their support systems. Such sets pass through as they are, and multiplying
+        # them out would only make supersets to discard.
+        f_alone, g_alone = self.without(f, g), self.without(g, f)
+        shared = self.prune(self.union(self.minus(f, f_alone), self.minus(g, g_alone)))
+        return self.union(shared, self._call(_PRODUCT, f_alone, g_alone))
 
     def without(self, f: int, g: int) -> int:
         """The sets of f that contain no set of g."""
         return self._call(_WITHOUT, f, g)
+
+    def minus(self, f: int, g: int) -> int:
+        return self._call(_MINUS, f, g)
+
+    def conjoin(self, f: int, g: int) -> int:
+        """The AND of two BDDs, right in every state whose true variables are within the limits."""
+        return self._call(_AND, f, g)
 
     def prune(self, f: int) -> int:
         return self._call(_PRUNE, f, EMPTY)
@@ -129,9 +151,9 @@ class Zbdd:
         """Take the variable of a `single` family out of every set."""
         return self._call(_ERASE, f, single)
 
-    def minimal(self, bdd: int) -> int:
+    def minimal(self, bdd: int, monotone: bool) -> int:
         """The minimal sets of variables that make a BDD true while all others are false."""
-        return self._call(_MINIMAL, bdd, EMPTY)
+        return self._call(_MINIMAL_MONOTONE if monotone else _MINIMAL, bdd, EMPTY)
 
     def primes(self, bdd: int) -> int:
         """The prime implicants of a BDD on even levels. The level after each stands for its negation."""
@@ -261,12 +283,22 @@ def _run(
             continue
 
         f, g = wide(frames[top, program[row, 1]]), wide(frames[top, program[row, 2]])
-        weight = order = result = _UNKNOWN
+        weight = order = NO_LIMIT
+        result = _UNKNOWN
+        if (1 << operation) & _LIMITED and program[row, 4] != _UNLIMITED:
+            weight, order = frames[top, _WEIGHT], frames[top, _ORDER]
+            if program[row, 4]:
+                weight -= costs[frames[top, _LEVEL], 0] if weight != NO_LIMIT else 0
+                order -= costs[frames[top, _LEVEL], 1] if order != NO_LIMIT else 0
         if operation == _ERASE and nodes[f >> 1, LEVEL] == nodes[g >> 1, LEVEL]:
             operation, f, g = _UNION, wide(nodes[f >> 1, LOW]), wide(nodes[f >> 1, HIGH])
         if operation == _UNION:
             f, g = max(f, g), min(f, g)
             result = f if g == EMPTY or f == g else UNIT if g == UNIT else _UNKNOWN
+        elif operation == _MINUS:
+            while f != EMPTY and nodes[g >> 1, LEVEL] < nodes[f >> 1, LEVEL]:
+                g = wide(nodes[g >> 1, LOW])
+            result = EMPTY if f in (EMPTY, g) else f if g == EMPTY else _UNKNOWN
         elif operation == _WITHOUT:
             if f > UNIT:
                 while nodes[g >> 1, LEVEL] < nodes[f >> 1, LEVEL]:
@@ -277,13 +309,11 @@ def _run(
         elif operation == _AND:
             f, g = max(f, g), min(f, g)
             result = f if g == 1 or f == g else 0 if g == 0 or f == g ^ 1 else _UNKNOWN
-        elif operation == _MINIMAL:
+            if weight < 0 or order < 0:
+                result = wide(frames[top, _A])  # any answer will do, and the low branch's saves a node
+        elif operation in (_MINIMAL, _MINIMAL_MONOTONE):
             result = UNIT if f & 1 else EMPTY if f == 0 else _UNKNOWN
         else:
-            weight, order = frames[top, _WEIGHT], frames[top, _ORDER]
-            if program[row, 4]:
-                weight -= costs[frames[top, _LEVEL], 0] if weight != NO_LIMIT else 0
-                order -= costs[frames[top, _LEVEL], 1] if order != NO_LIMIT else 0
             if operation == _PRODUCT:
                 f, g = max(f, g), min(f, g)
                 if g <= UNIT or f == g:
@@ -305,7 +335,7 @@ def _run(
                     order = NO_LIMIT
                 if operation == _PRUNE and weight == NO_LIMIT and order == NO_LIMIT:
                     result = f
-        tag = wide(operation + 8 * (weight & NO_LIMIT) + 2**17 * (order & NO_LIMIT))
+        tag = wide(operation + 16 * weight + 2**17 * order)
         if result == _UNKNOWN:
             slot = slot_of(f, g, tag, len(cache))
             if cache[slot, FIRST] == f and cache[slot, SECOND] == g and cache[slot, TAG] == tag:
