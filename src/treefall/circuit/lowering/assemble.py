@@ -1,10 +1,8 @@
 """Puts the parts of lowering together."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from numbers import Real
 
 from treefall.circuit.compiled import Branching, CompiledModel, LoweredSubstitution, Target, Term
 from treefall.circuit.graph import FALSE, TRUE, CircuitBuilder
@@ -13,26 +11,23 @@ from treefall.circuit.lowering.logic import Logic
 from treefall.circuit.lowering.sequences import SequenceTargets
 from treefall.circuit.lowering.substitutions import Constraints, cone, event_masks
 from treefall.circuit.lowering.walk import Walker
-from treefall.circuit.lowering.what_if import with_values
-from treefall.errors import ModelError, UsageError
+from treefall.errors import ModelError
 from treefall.model.checks import require_sound
 from treefall.model.event_tree import Phase
-from treefall.model.expression import DEFAULT_MISSION_TIME
 from treefall.model.model import Model
 from treefall.model.node import collector_paused
 from treefall.model.spelling import listed
+from treefall.model.what_if import checked_mission_time, with_values
 
 
 def lower(
     model: Model, *, mission_time: float | None = None, values: Mapping[str, float | bool] | None = None
 ) -> CompiledModel:
     """`values` holds what-if values by the name of an event, house event, initiator or parameter."""
-    hours = DEFAULT_MISSION_TIME if mission_time is None else mission_time
-    if not (isinstance(hours, Real) and 0 <= hours < math.inf):
-        raise UsageError(f"--mission-time is {hours!r}; it must be a number of hours, 0 or more")
+    hours = checked_mission_time(mission_time)
     with collector_paused():
         require_sound(model)
-        logic = Logic(with_values(model, values) if values else model, float(hours), values or ())
+        logic = Logic(with_values(model, values) if values else model, hours)
         compiled = _conditioned(_compiled(logic))
         return _constrained(compiled) if compiled.substitutions else compiled
 

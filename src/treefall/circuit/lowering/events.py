@@ -1,6 +1,5 @@
 """The circuit events behind each basic event."""
 
-from collections.abc import Collection
 from itertools import combinations
 
 from treefall.circuit.graph import CircuitBuilder
@@ -16,10 +15,7 @@ from treefall.model.tape import Bindings, TapeBuilder
 class Events:
     """A name has one circuit event for each distinct probability that paths and phases give it."""
 
-    def __init__(
-        self, model: Model, builder: CircuitBuilder, tape: TapeBuilder, detached: Collection[str]
-    ) -> None:
-        """`detached` events keep their own probability even if a common-cause group lists them."""
+    def __init__(self, model: Model, builder: CircuitBuilder, tape: TapeBuilder) -> None:
         self.names: list[str] = []
         self.slots: list[int] = []
         self.parts: dict[str, dict[int, None]] = {}
@@ -29,7 +25,7 @@ class Events:
             member: group
             for group in model.common_cause_groups.values()
             for member in group.members
-            if member not in detached
+            if model.basic_events[member].probability is None
         }
         self._builder = builder
         self._tape = tape

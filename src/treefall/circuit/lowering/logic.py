@@ -35,11 +35,11 @@ class Environment:
 
 
 class Logic:
-    def __init__(self, model: Model, mission_time: float, detached: Collection[str]) -> None:
+    def __init__(self, model: Model, mission_time: float) -> None:
         self.model = model
         self.builder = CircuitBuilder()
         self.tape = TapeBuilder(model.parameters, mission_time)
-        self.events = Events(model, self.builder, self.tape, detached)
+        self.events = Events(model, self.builder, self.tape)
         self.base = Environment()
         self._steps = 0
         self._bindings = {(frozenset[object](), self.base.bindings.truths): self.base.bindings}

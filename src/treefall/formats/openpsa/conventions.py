@@ -9,12 +9,7 @@ TARGET = "default-target"  # of a gate that is reported in place of the top gate
 
 _ESCAPE = re.compile(r"_x([0-9A-F]{4}|0[0-9A-F]{5}|10[0-9A-F]{4})_")
 _LETTER = "A-Za-z_\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u0131\u0391-\u03a1\u03a3-\u03ce\u0410-\u044f\u4e00-\u9fa5"
-_VALID = re.compile(f"[{_LETTER}][{_LETTER}0-9]*(-[{_LETTER}0-9]+)*")
 _INVALID_PART = re.compile(f"^[^{_LETTER}]|[^{_LETTER}0-9-]|-(?![{_LETTER}0-9])|_(?=x[0-9A-F]{{4}})")
-
-
-def is_identifier(name: str) -> bool:
-    return bool(_VALID.fullmatch(name))
 
 
 def escape(name: str) -> str:

@@ -198,6 +198,7 @@ def _attributes(parser: Parser, frame: Frame) -> None:
     owner, notes = parser.stack[-1], dict(frame.children)
     if owner.tag == "opsa-mef" and notes.pop(conventions.ESCAPED_NAMES, None) == "true":
         parser.escaped = True
+        notes = {conventions.unescape(key): value for key, value in notes.items()}
     owner.notes = (owner.notes or {}) | notes
     if owner.tag in ("define-fault-tree", "define-component", "define-event-tree"):
         parser.open_scopes[-1].attributes.update(notes)

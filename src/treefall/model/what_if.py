@@ -10,8 +10,17 @@ import numpy as np
 from treefall.errors import UsageError
 from treefall.model.checks import frequency_events
 from treefall.model.event_tree import Initiator
+from treefall.model.expression import DEFAULT_MISSION_TIME
 from treefall.model.model import Model
 from treefall.model.spelling import Speller
+
+
+def checked_mission_time(hours: float | None) -> float:
+    if hours is None:
+        return DEFAULT_MISSION_TIME
+    if not (isinstance(hours, Real) and 0 <= hours < math.inf):
+        raise UsageError(f"--mission-time is {hours!r}; it must be a number of hours, 0 or more")
+    return float(hours)
 
 
 def with_values(model: Model, values: Mapping[str, float | bool]) -> Model:
