@@ -10,6 +10,7 @@ from treefall.jit import kernel
 
 # Edges that one heuristic may visit: about a twentieth of a second.
 _MOST_VISITS = 20_000_000
+_ROUNDS = 100
 
 
 def first_order(circuit: Circuit) -> Indices:
@@ -21,19 +22,53 @@ def first_order(circuit: Circuit) -> Indices:
 
 def orders(circuit: Circuit) -> Iterator[Indices]:
     """Orders of all the events, starting with `first_order`."""
-    yield first_order(circuit)
+    first, weight = first_order(circuit), _weights(circuit)
+    yield first
+    yield _drawn_together(circuit, _walk(circuit, weight))
+    drawn = _drawn_together(circuit, first)
+    yield drawn
+    yield _walk(circuit, _centres(circuit, drawn))
     yield _by_influence(circuit)
-    yield _walk(circuit, _weights(circuit))
-    yield _walk(circuit, -_weights(circuit))
+    yield _walk(circuit, -weight)
+    yield drawn[::-1].copy()
 
 
 def _weights(circuit: Circuit) -> Floats:
-    return _leaves(circuit.event_count, circuit.start, circuit.inputs)
+    """Per node: the leaves beneath it, were the circuit unfolded to a tree."""
+    weight = np.ones(circuit.node_count)
+    _fill_gates(circuit.start, circuit.inputs, weight, False)
+    return weight
 
 
 def _walk(circuit: Circuit, key: Floats) -> Indices:
     inputs = circuit.inputs[np.lexsort((key[circuit.inputs >> 1], readers(circuit)))]
     return _depth_first(circuit.event_count, circuit.start, inputs, circuit.roots)
+
+
+def _centres(circuit: Circuit, order: Indices) -> Floats:
+    """Per node: an event's position, or the mean of a gate's inputs."""
+    position = np.zeros(circuit.node_count)
+    position[1 + order] = np.arange(len(order))
+    _fill_gates(circuit.start, circuit.inputs, position, True)
+    return position
+
+
+def _drawn_together(circuit: Circuit, order: Indices) -> Indices:
+    """FORCE (Aloul, Markov and Sakallah): nodes move, again and again, to the centres of their wires.
+
+    A wire is a node and the gates that read it. Long ones pull less, since a widely shared node is carried
+    through most levels wherever it stands.
+    """
+    nodes = np.arange(circuit.node_count)
+    wire = np.append(circuit.inputs >> 1, nodes)
+    member = np.append(readers(circuit) + circuit.first_gate, nodes)
+    pull = 1 / np.bincount(wire)[wire]
+    total_pull = np.bincount(member, pull)
+    position = _centres(circuit, order)
+    for _ in range(min(_ROUNDS, 1 + _MOST_VISITS // (20 * len(wire)))):
+        centre = np.bincount(wire, pull * position[member])
+        position[np.argsort(np.bincount(member, pull * centre[wire]) / total_pull, kind="stable")] = nodes
+    return np.argsort(position[1 : circuit.first_gate], kind="stable").astype(np.int32)
 
 
 def _by_influence(circuit: Circuit) -> Indices:
@@ -74,16 +109,14 @@ def _share_out(start: Indices, inputs: Indices, roots: Indices, left: Indices, s
 
 
 @kernel
-def _leaves(events: int, start: Indices, inputs: Indices) -> Floats:
-    """Per node: the leaves beneath it, were the circuit unfolded to a tree."""
-    weight = np.zeros(events + len(start), np.float64)
-    for node in range(1, len(weight)):
-        if node <= events:
-            weight[node] = 1.0
-        else:
-            for edge in range(start[node - events - 1], start[node - events]):
-                weight[node] = min(1e300, weight[node] + weight[inputs[edge] >> 1])
-    return weight
+def _fill_gates(start: Indices, inputs: Indices, values: Floats, mean: bool) -> None:
+    """Give each gate the sum, or the mean, of its inputs' values."""
+    first = len(values) - len(start) + 1
+    for gate in range(len(start) - 1):
+        total = 0.0
+        for edge in range(start[gate], start[gate + 1]):
+            total += values[inputs[edge] >> 1]
+        values[first + gate] = total / (start[gate + 1] - start[gate]) if mean else min(1e300, total)
 
 
 @kernel

@@ -1,12 +1,15 @@
 """Building one circuit under several variable orders by turns, until one is through."""
 
+from itertools import islice
+
 from treefall.circuit.graph import Circuit
 from treefall.exact.bdd import Bdd, Build
 from treefall.exact.budget import Exhausted
 from treefall.exact.order import orders
 
-# The first order runs alone for this long, since setting up the others costs about as much.
-_HEAD_START = 30_000
+# Setting up an order costs about this many steps, so none joins before the race has run that much longer.
+_ENTRY = 30_000
+_SHORTEST_TURN = 10_000
 
 
 class Race:
@@ -15,8 +18,9 @@ class Race:
     def __init__(self, circuit: Circuit) -> None:
         self.steps = 0
         self._circuit, self._orders = circuit, orders(circuit)
-        self._builds = [Build(circuit, next(self._orders))]
-        self._running, self._turn = self._builds[0], _HEAD_START
+        self._builds: list[Build] = []
+        self._next_entry = 0
+        self._choose()
 
     def advance(self, steps: int, memory: float) -> bool:
         if self._turn <= 0:
@@ -34,11 +38,17 @@ class Race:
             self._turn -= build.steps - before
 
     def result(self) -> Bdd:
+        self._builds.clear()
         return self._running.result()
 
     def _choose(self) -> None:
-        self._builds += [Build(self._circuit, order) for order in self._orders]
+        """The order that is furthest ahead gets most of the steps, yet none is ever starved."""
+        if self.steps >= self._next_entry or not self._builds:
+            self._builds += [Build(self._circuit, order) for order in islice(self._orders, 1)]
+            self._next_entry = self.steps + max(_ENTRY, self.steps // 2)
         if not self._builds:
             raise Exhausted("memory")
-        self._running = min(self._builds, key=lambda build: build.steps)
-        self._turn = max(_HEAD_START, self._running.steps // 4)
+        ranked = sorted(self._builds, key=lambda build: -build.progress)
+        handicaps = [build.steps * (2 + 2 * rank if rank else 1) for rank, build in enumerate(ranked)]
+        self._running: Build = ranked[handicaps.index(min(handicaps))]
+        self._turn: int = max(_ENTRY if not self._running.steps else _SHORTEST_TURN, self._running.steps // 8)
