@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 
 class TreefallError(Exception):
@@ -34,3 +35,11 @@ class ModelError(TreefallError, ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during solving; `results` holds what was known by then."""
+
+    def __init__(self, results: Any) -> None:
+        super().__init__()
+        self.results = results

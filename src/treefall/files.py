@@ -20,7 +20,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
             raise UsageError(f"{output}: is a folder; name a file to write")
         if not output.absolute().parent.is_dir():
             raise UsageError(f"{output}: the folder {output.parent} does not exist")
-        if output.exists() and any(Path(source).exists() and output.samefile(source) for source in inputs):
+        if any(_is_same(output, Path(source)) for source in inputs):
             raise UsageError(f"{output}: is an input, and inputs are never overwritten; name another file")
     except OSError as error:
         raise _cannot_write(output, error) from error
@@ -38,6 +38,10 @@ def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[Path
             _replace(output.resolve(), data)
     except OSError as error:
         raise _cannot_write(output, error) from error
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
 
 
 def _replace(output: Path, data: bytes) -> None:

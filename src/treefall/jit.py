@@ -1,6 +1,10 @@
 """How every kernel is compiled: cached on disk, free of the GIL, and off the solving clock."""
 
+import functools
+import re
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,9 +14,17 @@ from treefall import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PACKAGE = Path(__file__).parent
+_KERNEL_IMPORT = re.compile(
+    rb"^from treefall\.((?:circuit|sampling|exact)[\w.]*) import \(?\s*(\w+)", re.MULTILINE
+)
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
+    # Numba checks a cached kernel against its own file only, so after an upgrade it could keep an old
+    # callee from another. The cache file is named after the function: put the callees' files in the name.
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:
@@ -24,6 +36,21 @@ def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper shortens the first run."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+@functools.cache
+def _checksum(file: Path) -> int:
+    """Of the solver modules that this file imports at its top, directly or not."""
+    checksum = 0
+    for module, name in _KERNEL_IMPORT.findall(_source(file)):
+        stem = _PACKAGE.joinpath(*module.decode().split("."))
+        imported = (stem / name.decode() if stem.is_dir() else stem).with_suffix(".py")
+        checksum = zlib.crc32(_source(imported), checksum ^ _checksum(imported))
+    return checksum
+
+
+def _source(file: Path) -> bytes:
+    return file.read_bytes() if file.is_file() else b""
 
 
 class _PauseClock(event.Listener):

@@ -1,0 +1,35 @@
+"""How far a run has come, for a progress bar."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from treefall.results.estimate import Estimate
+from treefall.settings import Settings
+
+_MOST_INSPECTED = 500
+
+
+@dataclass(frozen=True)
+class Progress:
+    fraction: float
+    seconds_left: float
+    slowest: int  # the index of the estimate that is furthest from done
+
+
+def progress_of(estimates: Sequence[Estimate], settings: Settings, elapsed: float) -> Progress:
+    indices = range(0, len(estimates), 1 + len(estimates) // _MOST_INSPECTED)
+    done, slowest = min((_done(estimates[index], settings), index) for index in indices)
+    fraction = min(1.0, max(done, elapsed / settings.time_limit, 1e-9))
+    return Progress(fraction, elapsed * (1 - fraction) / fraction, slowest)
+
+
+def _done(estimate: Estimate, settings: Settings) -> float:
+    if estimate.converged:
+        return 1.0
+    if settings.trials is not None:
+        return (estimate.trials or 0) / settings.trials
+    if estimate.probability is None or estimate.low is None or estimate.high is None:
+        return 0.0
+    # An interval narrows with the square root of the effort.
+    half_width = (estimate.high - estimate.low) / 2
+    return min(1.0, settings.tolerance(estimate.probability) / half_width) ** 2 if half_width else 1.0

@@ -1,0 +1,119 @@
+"""What every solving command does: load the models, ask each one, print, and choose the exit status."""
+
+import argparse
+import glob
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from treefall.cli import writers
+from treefall.cli.status import DONE, INTERRUPTED, LIMIT_REACHED, say
+from treefall.errors import Interrupted, UsageError
+from treefall.files import check_output, write_atomically
+from treefall.results.table import Table
+
+if TYPE_CHECKING:
+    from treefall.model import Model
+
+Answer = TypeVar("Answer", bound=Table[Any])
+
+_MOST_NOTES = 5
+
+
+def answer(
+    options: argparse.Namespace,
+    ask: Callable[["Model"], Answer],
+    renderers: Mapping[str, Callable[[Answer], str]],
+) -> int:
+    """`renderers` gives the text for each `--format`; JSON and CSV have defaults."""
+    began = time.perf_counter()
+    models = load(options)
+    loading = time.perf_counter() - began
+    if getattr(options, "checkpoint", None) and len(models) > 1:
+        raise UsageError(f"--checkpoint holds one model's run, and {len(models)} models are named")
+    mishaps: list[str] = []
+
+    def report(message: Warning | str, *_: object, **__: object) -> None:
+        """A device that fails or a checkpoint that cannot be saved is news at once, and for the record."""
+        mishaps.append(str(message))
+        say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = report
+        tables, interrupted = _ask_each(models, ask)
+    results = type(tables[0]).join(tables)
+    for warning in results.warnings:
+        say(f"warning: {warning}")
+    seconds = {**results.seconds, "load": loading}
+    results = replace(results, seconds=seconds, warnings=(*results.warnings, *mishaps))
+    render = {"json": writers.as_json, "csv": writers.as_csv, **renderers}[options.format]
+    if options.output:
+        write_atomically(options.output, render(results))
+    else:
+        writers.print_text(render(results), for_people=options.format == "table")
+    if interrupted:
+        say("interrupted; these are the results so far")
+        return INTERRUPTED
+    _explain_unconverged(results)
+    return DONE if results.converged else LIMIT_REACHED
+
+
+def load(options: argparse.Namespace) -> list["Model"]:
+    """The models named, once it is clear that no output would overwrite any file of theirs."""
+    from treefall.formats import load_models
+
+    paths = [path for pattern in options.models for path in _expand(pattern)]
+    models = load_models(paths, each=options.each)
+    inputs = [*paths, *(source.path for model in models for source in model.sources)]
+    for output in (getattr(options, name, None) for name in ("checkpoint", "output", "write")):
+        if output:
+            check_output(output, inputs)
+            inputs.append(output)
+    return models
+
+
+def _expand(pattern: str) -> list[str]:
+    """Windows shells leave wildcards to the program."""
+    if any(mark in pattern for mark in "*?") and not Path(pattern).exists():
+        return sorted(glob.glob(pattern)) or [pattern]  # noqa: PTH207 - the pattern may be absolute
+    return [pattern]
+
+
+def _ask_each(models: Sequence["Model"], ask: Callable[["Model"], Answer]) -> tuple[list[Answer], bool]:
+    from treefall.analysis.question import UnknownTarget
+
+    tables: list[Answer] = []
+    lacking: list[UnknownTarget] = []
+    try:
+        for model in models:
+            try:
+                tables.append(ask(model))
+            except UnknownTarget as error:
+                lacking.append(error)
+    except Interrupted as stop:
+        return [*tables, stop.results], True
+    except KeyboardInterrupt:
+        if not tables:
+            raise
+        return tables, True
+    if not tables:
+        raise lacking[0]
+    skipped = tuple(f"{error}; this model is left out" for error in lacking)
+    return [replace(tables[0], warnings=(*skipped, *tables[0].warnings)), *tables[1:]], False
+
+
+def _explain_unconverged(results: Table[Any]) -> None:
+    by_note: dict[str, list[str]] = {}
+    for row in results:
+        if not getattr(row, "converged", True):
+            note = (
+                getattr(row, "note", None)
+                or "a limit came first; raise --time-limit, or ask for less precision"
+            )
+            by_note.setdefault(note, []).append(row.name)
+    for note, names in list(by_note.items())[:_MOST_NOTES]:
+        others = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        say(f"not converged: {names[0]}{others}: {note}")

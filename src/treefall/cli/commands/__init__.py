@@ -1,0 +1,1 @@
+"""One module a command. Each has `register`, and imports nothing heavy until it runs."""

@@ -1,0 +1,112 @@
+"""`treefall quantify`"""
+
+import argparse
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from treefall.cli import options as shared
+from treefall.cli.answering import answer
+from treefall.cli.progress import progress_bar
+from treefall.cli.status import printable
+from treefall.cli.writers import columns
+from treefall.results.probabilities import Result, Results
+from treefall.results.wording import figure, interval, percent
+
+if TYPE_CHECKING:
+    from treefall.model import Model
+
+
+def register(commands: Any) -> None:
+    about = "the probability of each top gate, or of each sequence and end state"
+    parser = commands.add_parser("quantify", help=about, description=f"Find {about}.")
+    parser.add_argument("--all-gates", action="store_true", help="every named gate too")
+    parser.add_argument(
+        "--given",
+        action="append",
+        type=shared.assignment,
+        metavar="NAME=true|false",
+        help="condition on an event or a gate; repeats",
+    )
+    parser.add_argument(
+        "--oracle-p", type=shared.number, metavar="Q", help="compare each result with a known answer"
+    )
+    parser.add_argument(
+        "--convention", choices=["saphire"], help="with rea or mcub: treat sequences as SAPHIRE does"
+    )
+    shared.add_model_options(parser)
+    shared.add_solver_options(parser)
+    shared.add_output_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    from treefall.analysis.quantify import quantify
+
+    arguments = shared.shared_arguments(options)
+    given = shared.assignments("--given", options.given) or None
+
+    def ask(model: "Model") -> Results:
+        with progress_bar() as progress:
+            return quantify(
+                model,
+                all_gates=options.all_gates,
+                given=given,
+                oracle_p=options.oracle_p,
+                convention=options.convention,
+                progress=progress,
+                **arguments,
+            )
+
+    return answer(options, ask, {"table": as_table})
+
+
+def as_table(results: Results) -> str:
+    heading = [
+        "name",
+        "kind",
+        "probability",
+        "interval",
+        "frequency",
+        "frequency interval",
+        "evidence",
+        "method",
+    ]
+    totals = {model: list(rows) for model, rows in groupby(results.totals, lambda row: row.model)}
+    parts = []
+    for model, group in groupby(results, lambda row: row.model):
+        rows = [*group, *totals.pop(model, ())]
+        parts.append(f"{printable(model)}\n" + columns(heading, map(_cells, rows)))
+        if any(row.oracle for row in rows):
+            parts.append(_oracle_table(rows))
+    if any(row.evidence == "estimate" for row in results):
+        parts.append(f"Estimates have {percent(results.settings['confidence'])} confidence intervals.\n")
+    return "\n".join(parts)
+
+
+def _cells(row: Result) -> list[str]:
+    unseen = row.evidence == "estimate" and row.hits == 0
+    has_probability = row.probability is not None or row.high is not None
+    return [
+        row.name,
+        row.kind,
+        "no hits" if unseen and has_probability else figure(row.probability, row.low, row.high),
+        interval(row.low, row.high),
+        "" if unseen else figure(row.frequency, row.frequency_low, row.frequency_high),
+        interval(row.frequency_low, row.frequency_high)
+        if unseen or not has_probability or row.kind == "total"
+        else "",
+        row.evidence if row.converged else f"{row.evidence}, not converged",
+        row.method,
+    ]
+
+
+def _oracle_table(rows: list[Result]) -> str:
+    names = ["abs_error", "rel_error", "z", "p_value", "covered", "required_trials", "sampling_ratio"]
+
+    def cell(value: float | bool | None) -> str:
+        return (
+            "" if value is None else ("yes" if value else "no") if isinstance(value, bool) else f"{value:.3g}"
+        )
+
+    lines = ([row.name, *(cell(getattr(row.oracle, name)) for name in names)] for row in rows if row.oracle)
+    return columns(["against the oracle", *(name.replace("_", " ") for name in names)], lines)

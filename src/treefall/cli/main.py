@@ -1,0 +1,73 @@
+"""The `treefall` command."""
+
+import argparse
+import importlib
+import io
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+from treefall import clock
+from treefall.cli import commands
+from treefall.cli.status import BAD_INPUT, DONE, INTERRUPTED, say
+from treefall.errors import TreefallError
+from treefall.version import __version__
+
+# The order of an analysis, for the help text.
+_ORDER = (
+    "quantify",
+    "cut_sets",
+    "importance",
+    "uncertainty",
+    "sweep",
+    "fit",
+    "validate",
+    "convert",
+    "report",
+)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="treefall",
+        description="Quantify fault trees and event trees.",
+        epilog="Exit status: 0 done; 2 bad input; 3 a limit came before the precision asked for; 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"treefall {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(found, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
+        importlib.import_module(f"{commands.__name__}.{name}").register(subparsers)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A console's code page may lack the letters of a name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    clock.on_compile = lambda: say("compiling kernels; this happens once, and later runs start quickly")
+    try:
+        parser = build_parser()
+        given = sys.argv[1:] if arguments is None else list(arguments)
+        options = parser.parse_args(given or ["--help"])
+        status: int = options.run(options)
+        sys.stdout.flush()
+        return status
+    except TreefallError as error:
+        for line in str(error).splitlines():
+            say(f"error: {line}")
+        return BAD_INPUT
+    except MemoryError:
+        say("error: out of memory; try a lower --memory-limit, fewer --threads or fewer targets")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, `head` say, has all that it wants; Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    finally:
+        clock.on_compile = None
