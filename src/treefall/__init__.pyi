@@ -1,4 +1,5 @@
 from . import examples as examples
+from .analysis.cut_sets import cut_sets as cut_sets
 from .analysis.evaluation import Compiled as Compiled
 from .analysis.evaluation import compile as compile
 from .analysis.quantify import quantify as quantify
@@ -33,6 +34,9 @@ from .model import set_value as set_value
 from .model import split as split
 from .model import uniform as uniform
 from .model import weibull as weibull
+from .results.cut_sets import CutSet as CutSet
+from .results.cut_sets import CutSetResult as CutSetResult
+from .results.cut_sets import CutSetResults as CutSetResults
 from .results.probabilities import Result as Result
 from .results.probabilities import Results as Results
 from .settings import Settings as Settings
