@@ -3,7 +3,7 @@
 import heapq
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from numbers import Integral
@@ -104,7 +104,7 @@ def _row(
     compiled: CompiledModel, target: Target, found: Mapping[int, Search], request: Request
 ) -> CutSetResult:
     """A sum of terms, such as an end state, has the sets of each term side by side."""
-    terms = target.probability if target.probability is not None else target.frequency or ()
+    terms = _terms(target)
     summaries: dict[int, Summary] = {}
     for term in (*terms, *(target.frequency or ())):
         search = found[term.literal]
@@ -130,26 +130,6 @@ def _row(
         return math.fsum(term.weight * min(1.0, getattr(summaries[term.literal], figure)) for term in some)
 
     by_order = sum((Counter(summaries[term.literal].count_by_order) for term in terms), Counter[int]())
-    total = math.fsum(term.weight * summaries[term.literal].total for term in terms)
-    candidates = (
-        (term.weight * chance, members, term)
-        for term in terms
-        for members, chance in summaries[term.literal].top
-    )
-    # The initiator's frequency: each term of a target that has a probability carries the same.
-    whole = math.fsum(term.weight for term in terms)
-    initiator = (
-        math.fsum(term.weight for term in target.frequency) / whole if target.frequency and whole else None
-    )
-    listed = tuple(
-        CutSet(
-            events=tuple(sorted("not " * (x & 1) + compiled.event_names[(x >> 1) - 1] for x in members)),
-            probability=None if target.probability is None else value,
-            frequency=None if initiator is None or request.kind == "path sets" else initiator * value,
-            share=value / total if total else None,
-        )
-        for value, members, _ in heapq.nlargest(request.top or 0, candidates, key=lambda entry: entry[0])
-    )
     rare_event, mcub = (weighted(target.probability, figure) for figure in ("total", "mcub"))
     return CutSetResult(
         model=compiled.name,
@@ -160,10 +140,45 @@ def _row(
         rare_event=rare_event and min(1.0, rare_event),
         mcub=mcub and min(1.0, mcub),
         mcub_frequency=weighted(target.frequency, "mcub"),
-        cut_sets=listed,
+        cut_sets=_likeliest(compiled, target, summaries, request),
         converged=True,
         note=None,
     )
+
+
+def _terms(target: Target) -> Sequence[Term]:
+    return target.probability if target.probability is not None else target.frequency or ()
+
+
+def _likeliest(
+    compiled: CompiledModel, target: Target, summaries: Mapping[int, Summary], request: Request
+) -> tuple[CutSet, ...]:
+    weights: defaultdict[int, float] = defaultdict(float)
+    frequencies: defaultdict[int, float] = defaultdict(float)
+    for term in _terms(target):
+        weights[term.literal] += term.weight
+    for term in target.frequency or () if request.kind != "path sets" else ():
+        frequencies[term.literal] += term.weight
+    total = math.fsum(weight * summaries[literal].total for literal, weight in weights.items())
+    candidates = (
+        (term.weight * chance, members, term.literal)
+        for term in _terms(target)
+        for members, chance in summaries[term.literal].top
+    )
+    listed = []
+    for value, members, literal in heapq.nlargest(request.top or 0, candidates, key=lambda entry: entry[0]):
+        events = sorted((compiled.event_names[(x >> 1) - 1], x & 1) for x in members)
+        # An initiator that is a gate has cut sets of its own, so no one frequency goes with these.
+        known = literal in frequencies and weights[literal]
+        listed.append(
+            CutSet(
+                events=tuple(f"not {name}" if negated else name for name, negated in events),
+                probability=None if target.probability is None else value,
+                frequency=value * frequencies[literal] / weights[literal] if known else None,
+                share=value / total if total else None,
+            )
+        )
+    return tuple(listed)
 
 
 def _check_options(

@@ -8,10 +8,13 @@ from itertools import islice
 import numpy as np
 
 from treefall.circuit.compiled import CompiledModel, Target, Term
+from treefall.circuit.graph import Circuit
 from treefall.circuit.simplify import complement_events
 from treefall.errors import UsageError
 from treefall.exact.budget import Budget, Exhausted, Limit
+from treefall.exact.compiler import Compilation
 from treefall.exact.family import Family
+from treefall.exact.forest import plant
 from treefall.exact.sets import Rewrite, is_coherent, minimal_sets, prime_implicants
 
 # What Python's objects take for each set that is listed, and for the search behind it.
@@ -42,12 +45,9 @@ class Search:
         self.limit: Limit | None = "time"
         self.summary: Summary | None = None
         self._compiled, self._term, self._request = compiled, term, request
-        self._cutoff, self._factor = request.cutoff or 0.0, 1.0
-        if request.convention == "saphire":
-            self._factor = _success_factor(term)
-            cutoff = (compiled.truncation or 0.0) if request.cutoff is None else request.cutoff
-            scale = frequency * self._factor
-            self._cutoff = cutoff / scale if scale else cutoff and math.inf
+        self._frequency, self._cutoff = frequency, request.cutoff or 0.0
+        if request.convention == "saphire" and request.cutoff is None:
+            self._cutoff = compiled.truncation or 0.0
 
     @property
     def advice(self) -> str:
@@ -59,20 +59,23 @@ class Search:
         return f"{Exhausted(self.limit or 'time')}; {remedy}"
 
     def attempt(self, budget: Budget) -> None:
-        family, top = self._family(budget), self._request.top
+        cutoff, factor = self._cutoff, 1.0
+        if self._request.convention == "saphire":
+            factor = _success_factor(self._compiled.circuit, self._term, budget)
+            scale = self._frequency * factor
+            cutoff = cutoff / scale if scale else cutoff and math.inf
+        family, top = self._family(cutoff, budget), self._request.top
         listed = []
         for members, chance in islice(family.likeliest(), top or 0):
-            listed.append((members, self._factor * chance))
+            listed.append((members, factor * chance))
             if budget.deadline.expired or len(listed) * _BYTES_PER_LISTED > budget.memory:
                 raise Exhausted("time" if budget.deadline.expired else "memory")
         counts = {} if top is None else family.count_by_order(budget.memory)
-        self.summary = Summary(
-            self._factor * family.rare_event(), family.upper_bound(self._factor), counts, listed
-        )
+        self.summary = Summary(factor * family.rare_event(), family.upper_bound(factor), counts, listed)
 
-    def _family(self, budget: Budget) -> Family:
+    def _family(self, cutoff: float, budget: Budget) -> Family:
         circuit, term, request = self._compiled.circuit, self._term, self._request
-        limits = (budget, self._cutoff, request.max_order)
+        limits = (budget, cutoff, request.max_order)
         if request.kind == "prime implicants":
             return prime_implicants(circuit, term.literal, *limits)
         if request.kind == "path sets":
@@ -109,9 +112,14 @@ def searches(compiled: CompiledModel, targets: Sequence[Target], request: Reques
     return {x: Search(compiled, term, frequencies.get(x, term.weight), request) for x, term in terms.items()}
 
 
-def _success_factor(term: Term) -> float:
-    """SAPHIRE ignores the probability of a success, unless the tree is flagged to use its stored value."""
-    if len(term.paths) != 1:
-        return 1.0
-    counted = (step for step in term.paths[0] if not step.failed and step.flag in ("W", "Y"))
-    return math.prod(1 - step.stored for step in counted if step.stored is not None)
+def _success_factor(circuit: Circuit, term: Term, budget: Budget) -> float:
+    """SAPHIRE leaves out the probability of a success, unless the tree has a process flag."""
+    factor = 1.0
+    for step in term.paths[0] if len(term.paths) == 1 else ():
+        if not step.failed and step.flag in ("W", "Y") and step.stored is not None:
+            factor *= 1 - step.stored
+        elif not step.failed and step.flag == "I":
+            success = Compilation(plant(circuit, step.literal ^ 1, fold_certain=True))
+            success.finish(budget)
+            factor *= float(success.diagram(circuit.event_count).probability(circuit.p, circuit.q)[0])
+    return factor

@@ -61,7 +61,7 @@ def _drawn_together(circuit: Circuit, order: Indices) -> Indices:
     """
     nodes = np.arange(circuit.node_count)
     wire = np.append(circuit.inputs >> 1, nodes)
-    member = np.append(readers(circuit) + circuit.first_gate, nodes)
+    member: Indices = np.append(readers(circuit) + circuit.first_gate, nodes)
     pull = 1 / np.bincount(wire)[wire]
     total_pull = np.bincount(member, pull)
     position = _centres(circuit, order)

@@ -1,4 +1,4 @@
-"""One pass of the destructive truth table at one cutoff. docs/exact.md proves its bounds.
+"""One pass of the destructive truth table at one cutoff. docs/truth-table.md proves its bounds.
 
 Events join the table one at a time. A row is a probability and one bit for each open gate, that is, each
 gate with events both behind and ahead. The bit is set once the gate is settled: its value has reached every
@@ -9,6 +9,7 @@ input is forgotten only when no reader still needs it. Equal rows leave the same
 import heapq
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices, Words
 from treefall.circuit.simplify import cone
@@ -18,6 +19,8 @@ from treefall.exact.conjunctions import conjunctions
 from treefall.exact.forest import Forest
 from treefall.exact.table import FINISHED, FULL, PAUSED
 from treefall.jit import kernel, subroutine
+
+Integers = NDArray[np.int64]
 
 IS_FALSE, IS_TRUE, DELTA = 0, 1, 2  # columns of a table of masses
 _OPENS, _CLOSES, _COLUMN, _SEEN = range(4)  # per node
@@ -99,7 +102,7 @@ class Pass:
 
 
 @kernel
-def _lifetimes(events: int, start: Indices, inputs: Indices) -> np.ndarray:
+def _lifetimes(events: int, start: Indices, inputs: Indices) -> Integers:
     """Per node: the first and the last step that brings an event beneath it."""
     about = np.zeros((events + len(start), 4), np.int64)
     for node in range(1, len(about)):
@@ -124,12 +127,101 @@ def _put(row: Words, column: int, value: int) -> None:
 
 
 @subroutine
-def _unread(node: int, row: Words, about: np.ndarray, first_reader: np.ndarray, readers: np.ndarray) -> bool:
+def _unread(node: int, row: Words, about: Integers, first_reader: Integers, readers: Integers) -> bool:
     """Whether every gate that reads the node is settled."""
     edge, end = first_reader[2 * node], first_reader[2 * node + 2]
     while edge < end and _is_set(row, about[readers[edge], _COLUMN]):
         edge += 1
     return edge == end
+
+
+@subroutine
+def _settle_upward(
+    step: int,
+    root: int,
+    row: Words,
+    stack: Integers,
+    about: Integers,
+    start: Indices,
+    inputs: Indices,
+    first_reader: Integers,
+    readers: Integers,
+) -> int:
+    """Extend `stack`, from the literal that has just come true, with all that follow, as far as the root.
+
+    A gate's bit is set only as its readers hear its value. So an unsettled AND has had no false input, and
+    is true once all its inputs are settled. Returns the length of the stack.
+    """
+    first, done, found = len(about) - len(start) + 1, 0, 1
+    about[0, _SEEN] += 1  # a stamp for the gates now on the stack
+    while done < found:
+        literal = stack[done]
+        done += 1
+        if literal >> 1 == root:
+            return done
+        if literal >> 1 >= first:
+            _put(row, about[literal >> 1, _COLUMN], wide(1))
+        for true in range(2):
+            for edge in range(first_reader[literal ^ 1 ^ true], first_reader[(literal ^ 1 ^ true) + 1]):
+                gate = readers[edge]
+                if about[gate, _SEEN] == about[0, _SEEN] or _is_set(row, about[gate, _COLUMN]):
+                    continue
+                waiting, end = start[gate - first], start[gate - first + 1]
+                while true and waiting < end:
+                    node = inputs[waiting] >> 1
+                    is_open = node >= first and about[node, _CLOSES] >= step
+                    if about[node, _OPENS] > step or (is_open and not _is_set(row, about[node, _COLUMN])):
+                        break
+                    waiting += 1
+                if not true or waiting == end:
+                    about[gate, _SEEN], stack[found] = about[0, _SEEN], 2 * gate + 1 - true
+                    found += 1
+    return found
+
+
+@subroutine
+def _settle_downward(
+    step: int,
+    found: int,
+    row: Words,
+    stack: Integers,
+    about: Integers,
+    start: Indices,
+    inputs: Indices,
+    first_reader: Integers,
+    readers: Integers,
+) -> None:
+    """Settle the open gates that lost their last unsettled reader to the gates on the stack."""
+    first, done = len(about) - len(start) + 1, 1
+    while done < found:
+        gate = (stack[done] >> 1) - first
+        done += 1
+        for edge in range(start[gate], start[gate + 1]):
+            node = wide(inputs[edge] >> 1)
+            if node < first or not about[node, _OPENS] <= step <= about[node, _CLOSES]:
+                continue
+            if not _is_set(row, about[node, _COLUMN]) and _unread(node, row, about, first_reader, readers):
+                _put(row, about[node, _COLUMN], wide(1))
+                stack[found] = 2 * node
+                found += 1
+
+
+@subroutine
+def _slot_for(row: Words, rows: Words, side: int, slots: Indices, size: int) -> int:
+    """The slot that holds an equal row, or else the empty one where this row belongs."""
+    code = np.uint64(0)
+    for word in range(len(row)):
+        code = (code ^ row[word]) * np.uint64(0x9E3779B97F4A7C15)
+        code ^= code >> np.uint64(32)
+    slot = wide(code * np.uint64(0xD6E8FEB86659FD93) >> np.uint64(33)) & (size - 1)
+    while slots[slot] >= 0:
+        word = 0
+        while word < len(row) and rows[side, slots[slot], word] == row[word]:
+            word += 1
+        if word == len(row):
+            break
+        slot = (slot + 1) & (size - 1)
+    return slot
 
 
 @kernel
@@ -138,23 +230,23 @@ def _sweep(
     inputs: Indices,
     roots: Indices,
     origin: Indices,
-    first_reader: np.ndarray,
-    readers: np.ndarray,
-    first_opening: np.ndarray,
-    opening: np.ndarray,
-    about: np.ndarray,
+    first_reader: Integers,
+    readers: Integers,
+    first_opening: Integers,
+    opening: Integers,
+    about: Integers,
     masses: Floats,
-    work: np.ndarray,
+    work: Integers,
     rows: Words,
     weights: Floats,
     slots: Indices,
-    stack: np.ndarray,
-    place: np.ndarray,
+    stack: Integers,
+    place: Integers,
     cutoff: float,
     until: int,
 ) -> int:
     """Each step reads one side of `rows` and writes the other."""
-    first, words = 1 + len(origin), rows.shape[2]
+    words = rows.shape[2]
     row = np.empty(words, np.uint64)
     while place[_STEP] < len(origin):
         step, module = place[_STEP], place[_MODULE]
@@ -200,69 +292,15 @@ def _sweep(
                         continue
                     for word in range(words):
                         row[word] = rows[old, index, word]
-                    about[0, _SEEN] += 1
-                    stamp, outcome = about[0, _SEEN], -1
-                    # Upward: the stack holds literals found true, whose readers have yet to hear of it.
-                    stack[0], done, found = 2 * (1 + step) + 1 - value, 0, 1
-                    while done < found:
-                        literal = stack[done]
-                        done += 1
-                        if literal >> 1 == root:
-                            outcome = IS_TRUE if literal == roots[module] else IS_FALSE
-                            break
-                        if literal >> 1 >= first:
-                            _put(row, about[literal >> 1, _COLUMN], wide(1))
-                        for true in range(2):
-                            for edge in range(
-                                first_reader[literal ^ 1 ^ true], first_reader[(literal ^ 1 ^ true) + 1]
-                            ):
-                                gate = readers[edge]
-                                if about[gate, _SEEN] == stamp or _is_set(row, about[gate, _COLUMN]):
-                                    continue
-                                waiting, end = start[gate - first], start[gate - first + 1]
-                                while true and waiting < end:
-                                    node = inputs[waiting] >> 1
-                                    if about[node, _OPENS] > step or (
-                                        node >= first
-                                        and about[node, _CLOSES] >= step
-                                        and not _is_set(row, about[node, _COLUMN])
-                                    ):
-                                        break
-                                    waiting += 1
-                                if not true or waiting == end:
-                                    about[gate, _SEEN], stack[found] = stamp, 2 * gate + 1 - true
-                                    found += 1
-                    if outcome >= 0:
-                        masses[own, outcome] += part
+                    stack[0] = 2 * (1 + step) + 1 - value
+                    found = _settle_upward(
+                        step, root, row, stack, about, start, inputs, first_reader, readers
+                    )
+                    if stack[found - 1] >> 1 == root:
+                        masses[own, IS_TRUE if stack[found - 1] == roots[module] else IS_FALSE] += part
                         continue
-                    # Downward: open gates that have just lost their last unsettled reader.
-                    done = 1
-                    while done < found:
-                        gate = (stack[done] >> 1) - first
-                        done += 1
-                        for edge in range(start[gate], start[gate + 1]):
-                            node = inputs[edge] >> 1
-                            if (
-                                node >= first
-                                and about[node, _OPENS] <= step <= about[node, _CLOSES]
-                                and not _is_set(row, about[node, _COLUMN])
-                                and _unread(node, row, about, first_reader, readers)
-                            ):
-                                _put(row, about[node, _COLUMN], wide(1))
-                                stack[found] = 2 * node
-                                found += 1
-                code = np.uint64(0)
-                for word in range(words):
-                    code = (code ^ row[word]) * np.uint64(0x9E3779B97F4A7C15)
-                    code ^= code >> np.uint64(32)
-                slot = wide(code * np.uint64(0xD6E8FEB86659FD93) >> np.uint64(33)) & (size - 1)
-                while slots[slot] >= 0:
-                    word = 0
-                    while word < words and rows[new, slots[slot], word] == row[word]:
-                        word += 1
-                    if word == words:
-                        break
-                    slot = (slot + 1) & (size - 1)
+                    _settle_downward(step, found, row, stack, about, start, inputs, first_reader, readers)
+                slot = _slot_for(row, rows, new, slots, size)
                 if slots[slot] < 0:
                     for word in range(words):
                         rows[new, made, word] = row[word]

@@ -16,8 +16,8 @@ from treefall.settings import Settings
 _METHOD = "exact"
 _ADVICE = "try --method importance-sampling for an estimate, or --method truth-table for guaranteed bounds"
 # In the table that all roots share: steps for one gate, and for each root.
-_SHARED_GATE_EFFORT = 20_000
-_SHARED_ROOT_EFFORT = 20_000
+_SHARED_GATE_EFFORT = 100_000
+_SHARED_ROOT_EFFORT = 50_000
 
 
 def exact(
@@ -29,7 +29,9 @@ def exact(
     jobs = {root & ~1: _Root(circuit, root & ~1) for root in roots}
     if len(jobs) > 1:
         _share_a_table(
-            circuit.with_roots(list(jobs)), list(jobs.values()), Budget.of(settings, deadline, effort)
+            circuit.with_roots(list(jobs)),
+            list(jobs.values()),
+            Budget.of(settings, deadline.share(deadline.remaining / 2), effort),
         )
     for _ in take_turns([job for job in jobs.values() if job.limit], settings, deadline, effort):
         yield [jobs[root & ~1].estimate(root & 1) for root in roots]

@@ -1,12 +1,13 @@
 """`--method truth-table`: guaranteed bounds, tightened by lowering the cutoff."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from treefall.circuit.graph import Circuit, Indices
 from treefall.clock import Deadline
-from treefall.exact.budget import Budget, Limit
+from treefall.exact.budget import Budget, Exhausted, Limit
 from treefall.exact.forest import Forest, plant
 from treefall.exact.order import orders
 from treefall.exact.rows import DELTA, IS_FALSE, IS_TRUE, Pass, Plan
@@ -90,10 +91,13 @@ class _Bounds:
 
     def _narrowest(self, forest: Forest, cutoff: float, first: Pass, budget: Budget) -> Plan:
         """Give each module the order that lost the least for the rows it read."""
-        candidates = list(orders(forest.circuit))
-        tables = [first] + [
-            self._run(forest, Plan(forest, order), cutoff, budget) for order in candidates[1:]
-        ]
+        others = orders(forest.circuit)
+        candidates, tables = [next(others)], [first]
+        for order in others:
+            with suppress(Exhausted), budget.portion(2 * first.steps) as portion:
+                tables.append(self._run(forest, Plan(forest, order), cutoff, portion))
+                candidates.append(order)
+            budget.check()
         lost = np.array([table.masses[len(forest.events) :, DELTA] for table in tables])
         scores = np.log(lost + 1e-300) + np.log([table.work + 1 for table in tables])
         best = np.append(scores.argmin(axis=0), 0)[forest.owner]

@@ -49,25 +49,22 @@ def as_table(results: CutSetResults) -> str:
     totals = {model: list(rows) for model, rows in groupby(results.totals, lambda row: row.model)}
     parts = []
     for model, rows in groupby(results, lambda row: row.model):
-        blocks = (_block(row, results.settings["sets"]) for row in (*rows, *totals.pop(model, ())))
+        sums = totals.pop(model, [])
+        if len(sums) == 2:  # of the only initiator, and of all
+            del sums[0]
+        blocks = (_block(row, results.settings["sets"]) for row in (*rows, *sums))
         parts.append(f"{printable(model)}\n" + "\n".join(blocks))
     return "\n".join(parts)
 
 
 def as_csv(results: CutSetResults) -> str:
     """A line for each set listed, and one for a target that lists none."""
-    return csv_text(
-        {
-            "model": row.model,
-            "name": row.name,
-            "kind": row.kind,
-            "count": row.count,
-            "converged": row.converged,
-        }
-        | listed
-        for row in results
-        for listed in plain(row.cut_sets) or [_NO_SET]
-    )
+    lines = []
+    for row in results:
+        about = {name: getattr(row, name) for name in ("model", "name", "kind", "count", "converged")}
+        listed = [one | {"events": ", ".join(one["events"])} for one in plain(row.cut_sets)]
+        lines += [about | one for one in listed or [_NO_SET]]
+    return csv_text(lines)
 
 
 def _block(row: CutSetResult, kind: str) -> str:
