@@ -28,6 +28,10 @@ def solver(circuit: Circuit, literals: Indices, settings: Settings) -> Solver:
 
         prepared = prepare(circuit, literals)
         return lambda deadline: monte_carlo_prepared(prepared, settings, deadline)
+    if method == "importance-sampling":
+        from treefall.sampling.rare.solve import importance_sampling
+
+        return lambda deadline: importance_sampling(asked, settings, deadline)
     if method == "exact":
         from treefall.exact.solve import exact
 

@@ -1,0 +1,303 @@
+"""A random walk down the circuit that decides why the root is true.
+
+The walk demands the root. A demanded gate goes through its inputs in a fixed order, and demands each to be
+true or false until enough are true. A demanded event is forced. Two walks that part ways demand opposite
+things of one input, so every state in which the root is true agrees with exactly one walk, and
+
+    P(root) = the sum over walks of P(forced events) P(every demand holds | forced events).
+
+The odds of each step are the network's chances, kept up to date with what is already demanded, times a
+learnt `boost`. They affect only the variance: every possible step keeps a positive probability.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treefall.circuit.graph import Floats, Indices, Words
+from treefall.jit import subroutine
+from treefall.sampling.rare.blocks import ONE, WORDS, random_fraction
+from treefall.sampling.rare.network import Network, Wiring, guess_gate
+from treefall.sampling.vectors import Pointer, aligned_zeros, pointer
+
+# A demand that fails this seldom is only checked afterwards, which is cheaper than walking it.
+_LEFT_TO_CHANCE = 0.01
+# Each walk ignores the odds at this fraction of its choices, so that a wrong guess cannot hide a branch.
+_DARING = (0.003, 0.04, 0.3)
+_SHARE = (0.6, 0.25, 0.15)  # of the walks, for each degree of daring
+NO_START, NO_WALK = -1, -2  # in place of a start: walk from the root alone; leave everything to chance
+_FRESH, _STALE, _DEMANDED = 0, 1, 2
+_TOUCHED, _PENDING, LANE, _SCALE = 0, 1, 2, 3  # cells of `count`
+# A long walk multiplies thousands of probabilities, so their products are kept in range by this factor.
+_RESCALE = 1e100
+
+
+class Starts(NamedTuple):
+    """Literals for trials to begin with: start s demands literals[begin[s] : begin[s + 1]]."""
+
+    begin: Indices
+    literals: Indices
+    walks: NDArray[np.bool_]  # whether a walk follows
+
+
+class Workspace(NamedTuple):
+    chance: Floats
+    status: Indices  # by node
+    listed: Indices  # by node: whether it is in `touched`
+    touched: Indices  # the nodes to restore after the walk
+    pending: Indices  # demanded gate literals that are not yet explained
+    stack: Indices
+    open_options: Indices
+    table: Floats
+    count: Indices
+    forced: Floats  # one cell: the probability of the events forced so far; 0 after a contradiction
+    must: Words  # by literal, the lanes where it must hold: events to force, and gates left to chance
+
+
+class Walker(NamedTuple):
+    """A workspace's arrays as pointers."""
+
+    chance: Pointer
+    status: Pointer
+    listed: Pointer
+    touched: Pointer
+    pending: Pointer
+    stack: Pointer
+    open_options: Pointer
+    table: Pointer
+    count: Pointer
+    forced: Pointer
+    must: Pointer
+
+
+def new_workspace(network: Network) -> Workspace:
+    nodes, edges, arity = (
+        len(network.chance) // 2,
+        len(network.inputs),
+        np.diff(network.start).astype(np.int64),
+    )
+    cells = ((network.threshold + 2) * (arity - network.threshold + 3)).max(initial=0)
+    sizes = (nodes, nodes, nodes, nodes, edges + nodes, edges)
+    status, listed, touched, pending, stack, open_options = (np.zeros(size, np.int32) for size in sizes)
+    table, count, must = np.empty(cells), np.zeros(4, np.int32), aligned_zeros(2 * nodes * WORDS, np.uint64)
+    chance = network.chance.copy()
+    return Workspace(
+        chance, status, listed, touched, pending, stack, open_options, table, count, np.ones(1), must
+    )
+
+
+@subroutine
+def walker_of(space: Workspace) -> Walker:
+    return Walker(
+        pointer(space.chance),
+        pointer(space.status),
+        pointer(space.listed),
+        pointer(space.touched),
+        pointer(space.pending),
+        pointer(space.stack),
+        pointer(space.open_options),
+        pointer(space.table),
+        pointer(space.count),
+        pointer(space.forced),
+        pointer(space.must),
+    )
+
+
+@subroutine
+def restore(wiring: Wiring, walker: Walker) -> None:
+    for index in range(walker.count[_TOUCHED]):
+        node = walker.touched[index]
+        walker.status[node] = walker.listed[node] = _FRESH
+        walker.chance[2 * node] = wiring.chance[2 * node]
+        walker.chance[2 * node + 1] = wiring.chance[2 * node + 1]
+    walker.count[_TOUCHED] = walker.count[_PENDING] = walker.count[_SCALE] = 0
+    walker.forced[0] = 1.0
+
+
+@subroutine
+def assume(wiring: Wiring, walker: Walker, literal: int) -> None:
+    """Take the literal as true from now on. The chances above it are worked out again only when read."""
+    walker.chance[literal], walker.chance[literal ^ 1] = 1.0, 0.0
+    walker.status[literal >> 1] = _DEMANDED
+    walker.stack[0], depth = literal >> 1, 1
+    while depth:
+        depth -= 1
+        node = walker.stack[depth]
+        if not walker.listed[node]:
+            walker.listed[node] = 1
+            walker.touched[walker.count[_TOUCHED]] = node
+            walker.count[_TOUCHED] += 1
+        for edge in range(wiring.parent_start[node], wiring.parent_start[node + 1]):
+            parent = wiring.parents[edge]
+            if walker.status[parent] == _FRESH:
+                walker.status[parent] = _STALE
+                walker.stack[depth] = parent
+                depth += 1
+
+
+@subroutine
+def refresh(wiring: Wiring, walker: Walker, top: int) -> None:
+    walker.stack[0], depth = top, 1
+    while depth:
+        node, before = np.int64(walker.stack[depth - 1]), depth
+        if walker.status[node] == _STALE:
+            for edge in range(wiring.start[node - wiring.first], wiring.start[node - wiring.first + 1]):
+                walker.stack[depth] = wiring.inputs[edge] >> 1
+                depth += walker.status[wiring.inputs[edge] >> 1] == _STALE
+            if depth > before:
+                continue
+            guess_gate(wiring, walker.chance, node, walker.table)
+            walker.status[node] = _FRESH
+        depth -= 1
+
+
+@subroutine
+def require(walker: Walker, literal: int) -> None:
+    lane = walker.count[LANE]
+    walker.must[literal * WORDS + (lane >> 6)] |= ONE << np.uint64(lane & 63)
+
+
+@subroutine
+def demand(wiring: Wiring, walker: Walker, literal: int) -> None:
+    true, false = walker.chance[literal], walker.chance[literal ^ 1]
+    if true == 0:
+        walker.forced[0] = 0.0
+    elif false == 0:
+        return
+    elif literal >> 1 < wiring.first:
+        require(walker, literal)
+        assume(wiring, walker, literal)
+        walker.forced[0] *= true
+        if 0 < walker.forced[0] < 1 / _RESCALE:
+            walker.forced[0] *= _RESCALE
+            walker.count[_SCALE] -= 1
+    elif false <= _LEFT_TO_CHANCE:
+        require(walker, literal)
+    else:
+        walker.pending[walker.count[_PENDING]] = literal
+        walker.count[_PENDING] += 1
+        assume(wiring, walker, literal)
+
+
+@subroutine
+def begin_walk(wiring: Wiring, walker: Walker, literals: Pointer, begin: int, end: int) -> None:
+    for place in range(begin, end):
+        demand(wiring, walker, np.int64(literals[place]))
+    refresh(wiring, walker, wiring.root >> 1)
+    demand(wiring, walker, wiring.root)
+
+
+@subroutine
+def next_choice(wiring: Wiring, walker: Walker) -> tuple[int, int]:
+    """Follow the demands that leave no choice, up to a gate that does.
+
+    Returns how many more of its inputs must be true, and how many are open: those are in `open_options`.
+    The walk is over when none is needed.
+    """
+    while walker.count[_PENDING] and walker.forced[0]:
+        # Gates without a choice go first, so that each choice knows all that is already settled.
+        place = last = walker.count[_PENDING] - 1
+        while place >= 0 and last - place < 64 and _has_choice(wiring, walker.pending[place]):
+            place -= 1
+        place = last if place < 0 else place
+        literal = walker.pending[place]
+        walker.pending[place] = walker.pending[last]
+        walker.count[_PENDING] = last
+
+        gate = (literal >> 1) - wiring.first
+        begin, end = wiring.start[gate], wiring.start[gate + 1]
+        needed = end - begin - wiring.threshold[gate] + 1 if literal & 1 else np.int64(wiring.threshold[gate])
+        still_open = 0
+        for option in range(begin + (literal & 1) * wiring.edges, end + (literal & 1) * wiring.edges):
+            child = wiring.options[option]
+            if walker.status[child >> 1] == _STALE:
+                refresh(wiring, walker, np.int64(child >> 1))
+            if walker.chance[child ^ 1] == 0:
+                needed -= 1
+            elif walker.chance[child]:
+                walker.open_options[still_open] = option
+                still_open += 1
+        if needed > still_open:
+            walker.forced[0] = 0.0
+        elif needed == still_open:
+            for index in range(still_open):
+                demand(wiring, walker, np.int64(wiring.options[walker.open_options[index]]))
+        elif needed > 0:
+            return needed, still_open
+    return 0, 0
+
+
+@subroutine
+def _has_choice(wiring: Wiring, literal: int) -> bool:
+    gate = (literal >> 1) - wiring.first
+    return wiring.threshold[gate] != (1 if literal & 1 else wiring.start[gate + 1] - wiring.start[gate])
+
+
+@subroutine
+def fill_table(wiring: Wiring, walker: Walker, boost: Pointer, needed: int, still_open: int) -> None:
+    """table[t * width + f]: the probability of taking the next input as true, after t trues and f falses."""
+    width = still_open - needed + 1
+    ahead = needed * width  # one row: the weight of all ways to finish from t + 1 trues
+    for falses in range(width):
+        walker.table[ahead + falses] = 1.0
+    for trues in range(needed - 1, -1, -1):
+        finish = 0.0
+        for falses in range(width - 1, -1, -1):
+            option = walker.open_options[trues + falses]
+            child = wiring.options[option]
+            take = boost[option] * walker.chance[child] * walker.table[ahead + falses]
+            finish = take + walker.chance[child ^ 1] * finish
+            even = (needed - trues) / (still_open - trues - falses)
+            walker.table[trues * width + falses] = take / finish if 0 < finish < np.inf else even
+            walker.table[ahead + falses] = finish
+        if trues and 0 < finish < np.inf:
+            for falses in range(width):
+                walker.table[ahead + falses] /= finish
+
+
+@subroutine
+def choose(
+    wiring: Wiring, walker: Walker, needed: int, still_open: int, evenly: bool, state: Pointer
+) -> tuple[float, float]:
+    """Decide the open inputs, by the table or evenly. Returns the probability of the outcome either way."""
+    by_table = by_lot = 1.0
+    trues = index = 0
+    while trues < needed:
+        child = np.int64(wiring.options[walker.open_options[index]])
+        guided = walker.table[trues * (still_open - needed + 1) + index - trues]
+        even = (needed - trues) / (still_open - index)
+        true = random_fraction(state) < (even if evenly else guided)
+        by_table *= guided if true else 1 - guided
+        by_lot *= even if true else 1 - even
+        if by_table + by_lot < 1 / _RESCALE:
+            by_table, by_lot = by_table * _RESCALE, by_lot * _RESCALE
+            walker.count[_SCALE] += 1
+        demand(wiring, walker, child if true else child ^ 1)
+        trues += true
+        index += 1
+    return by_table, by_lot
+
+
+@subroutine
+def walk(wiring: Wiring, walker: Walker, boost: Pointer, state: Pointer) -> float:
+    """Explain every pending demand. Returns P(forced events) over the probability of this walk."""
+    pick = random_fraction(state)
+    daring = _DARING[0] if pick < _SHARE[0] else _DARING[1] if pick < _SHARE[0] + _SHARE[1] else _DARING[2]
+    calm, curious, wild = _SHARE
+    while True:
+        needed, still_open = next_choice(wiring, walker)
+        if not needed:
+            break
+        fill_table(wiring, walker, boost, needed, still_open)
+        by_table, by_lot = choose(wiring, walker, needed, still_open, random_fraction(state) < daring, state)
+        calm *= (1 - _DARING[0]) * by_table + _DARING[0] * by_lot
+        curious *= (1 - _DARING[1]) * by_table + _DARING[1] * by_lot
+        wild *= (1 - _DARING[2]) * by_table + _DARING[2] * by_lot
+        if calm + curious + wild < 1 / _RESCALE:
+            calm, curious, wild = calm * _RESCALE, curious * _RESCALE, wild * _RESCALE
+            walker.count[_SCALE] += 1
+    weight = walker.forced[0] / (calm + curious + wild)
+    for _ in range(abs(walker.count[_SCALE])):
+        weight *= _RESCALE if walker.count[_SCALE] > 0 else 1 / _RESCALE
+    return weight
