@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from treefall.formats.names import Names
-from treefall.formats.reading import Reading
+from treefall.formats.reading import Reading, numbered_lines
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
 from treefall.model.formula import Formula, count_fault
-from treefall.model.spelling import Speller, listed
+from treefall.model.spelling import Speller
 
 KEYWORDS = ("ENDTREE", "PROCESS", "IMPORT", "LIMIT", "MAXSIZE")
 _CONNECTIVES = {"+": "or", "*": "and"}
@@ -35,7 +35,7 @@ def read(reading: Reading, path: Path, text: str) -> None:
 
 
 def _lines(text: str) -> Iterator[_Line]:
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in numbered_lines(text):
         words = line.partition(";")[0].split()
         if words and not words[0].startswith("*"):
             yield _Line(number, line[0].isspace(), words)
@@ -48,7 +48,6 @@ class _Reader:
         self._values: dict[str, BasicEvent | HouseEvent] = {}
         self._targets: list[tuple[str, int]] = []
         self._no_data: set[str] = set()
-        self._odd_flags: dict[str, list[str]] = {}
 
     def read_commands(self, lines: Iterator[_Line]) -> None:
         section = ""
@@ -72,10 +71,6 @@ class _Reader:
                 self._reading.warn("MAXSIZE is not applied; use --max-order", self._file, line.number)
             else:
                 self._refuse(f"'{words[0]}' is not one of the commands {', '.join(KEYWORDS[1:])}", line)
-        for flag, names in self._odd_flags.items():
-            self._reading.warn(
-                f"{listed(names)}: the flag '{flag}' has no known meaning, and is ignored", self._file
-            )
 
     def _import(self, line: _Line) -> None:
         if len(line.words) < 2:
@@ -86,7 +81,7 @@ class _Reader:
         initiator = any(flag.upper() == "I" for flag in flags)
         for flag in flags:
             if flag.upper() != "I":
-                self._odd_flags.setdefault(flag, []).append(name)
+                self._reading.doubt(name, f"the flag '{flag}' has no known meaning, and is ignored")
         self._no_data.discard(name)
         if value == -1:
             self._no_data.add(name)
@@ -105,13 +100,11 @@ class _Reader:
         names = Names((event.name for event in events), (line.words[0] for line in starts))
         for event in events:
             self._reading.define(event)
+            if event.name in self._no_data:
+                self._reading.doubt(event.name, "the value -1 has no certain meaning, and is taken as 1")
         for line in starts:
             self._reading.define(
                 Gate(line.words[0], self._formula(line, names), file=self._file, line=line.number)
-            )
-        if no_data := [event.name for event in events if event.name in self._no_data]:
-            self._reading.warn(
-                f"{listed(no_data)}: the value -1 has no certain meaning, and is taken as 1", self._file
             )
         speller, targets = Speller(self._reading.model.gates), {}
         for written, number in self._targets:

@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from importlib import import_module
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 from treefall.errors import ModelError, Problem, UsageError
+from treefall.formats import cafta, mard, saphsolve
 from treefall.formats.openpsa.reader import OpenPsaReader
 from treefall.formats.reading import Reading
 from treefall.model import checks
@@ -16,10 +18,11 @@ from treefall.model.node import collector_paused
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_MODULES = {"saphsolve": "saphsolve", "cafta": "cafta", "mar-d": "mard"}
+_READERS = {"saphsolve": saphsolve.read, "cafta": cafta.read, "mar-d": mard.read}
 _SUFFIXES = {".xml": "open-psa", ".jsinp": "saphsolve", ".ftp": "cafta", ".mard": "mar-d"}
+_FIRST_CHARACTER = re.compile(r"\S")
 _END_OF_TREE = re.compile(r"^[ \t]*ENDTREE[ \t]*(;.*)?$", re.IGNORECASE | re.MULTILINE)
-_LISTED_LOGIC = re.compile(r"\.FTL\"?[ \t]*$", re.IGNORECASE | re.MULTILINE)
+_MAR_D = re.compile(r"\.FTL\"?[ \t]*$|^\^EOS", re.IGNORECASE | re.MULTILINE)
 
 
 def load(*paths: Paths) -> Model:
@@ -32,98 +35,102 @@ def load(*paths: Paths) -> Model:
 
 def load_models(paths: Paths, each: bool = False) -> list[Model]:
     """Open-PSA files form one model, unless `each` is true. Any other file is a model of its own."""
-    readings = list(read_models(paths, each))
+    readings = read_models(paths, each)
     if problems := [problem for reading in readings for problem in reading.problems]:
         raise ModelError(problems)
     return [reading.model for reading in readings]
 
 
-def read_models(paths: Paths, each: bool = False) -> Iterator[Reading]:
+def read_models(paths: Paths, each: bool = False) -> list[Reading]:
     """As `load_models`, but a model comes with its problems in place of an error."""
-    files = _paths(paths)
-    if not files:
+    if not (files := _paths(paths)):
         raise UsageError("name at least one model file")
     readings: list[Reading] = []
-    joint: OpenPsaReader | None = None
-    broken: set[Reading] = set()
+    parsers: dict[Reading, OpenPsaReader] = {}
     with collector_paused():
         for path in files:
-            reading = Reading(Model(path.name))
-            try:
-                text = reading.text(_project_file(path))
-                reading.model.format = _format(path, text)
-                if reading.model.format != "open-psa":
-                    import_module(f"treefall.formats.{_MODULES[reading.model.format]}").read(
-                        reading, path, text
-                    )
-                elif each:
-                    OpenPsaReader(reading).read(path, text).finish()
-                else:
-                    joint = joint or OpenPsaReader(reading)
-                    reading = _merged(joint.reading, reading)
-                    joint.read(path, text)
-            except ModelError as error:
-                reading.problems = list(error.problems)
-                broken.add(reading)
-            if reading not in readings[-1:] and not (
-                joint and reading is joint.reading and reading in readings
-            ):
-                readings.append(reading)
-        text = ""
+            readings.append(Reading(Model(path.name)))
+            _read_file(readings, parsers, path, each)
         for reading in readings:
-            if reading not in broken:
-                _complete(reading, joint if joint and joint.reading is reading else None)
-    return iter(readings)
+            with _stopping(reading):
+                if reading.complete and reading in parsers:
+                    parsers.pop(reading).finish()
+                if reading.complete:
+                    reading.problems += checks.problems(reading.model, reading.undefined)
+            file = reading.model.sources[0].path if reading.model.sources else reading.model.name
+            placed = dict.fromkeys(replace(one, file=one.file or file) for one in reading.problems)
+            reading.problems = sorted(placed, key=lambda one: (one.file, one.line or 0))
+    return readings
 
 
-def _complete(reading: Reading, reader: OpenPsaReader | None) -> None:
+def _read_file(
+    readings: list[Reading], parsers: dict[Reading, OpenPsaReader], path: Path, each: bool
+) -> None:
+    """Read into the last of the readings, or give that up for the Open-PSA model that came earlier."""
+    reading = readings[-1]
+    with _stopping(reading):
+        path = _project_file(path)
+        text = reading.text(path)
+        reading.model.format = _format(path, text)
+        if reading.model.format != "open-psa":
+            _READERS[reading.model.format](reading, path, text)
+            reading.voice_doubts(str(path))
+    if reading.model.format != "open-psa":
+        return
+    joint = reading if each else next(iter(parsers), reading)
+    with _stopping(joint):
+        if joint is reading:
+            parsers[joint] = OpenPsaReader(joint)
+        else:
+            joint.absorb(readings.pop())
+        parsers[joint].read(path, text)
+
+
+@contextmanager
+def _stopping(reading: Reading) -> Iterator[None]:
+    """An error ends the reading of one model, and leaves the others to be read."""
     try:
-        if reader is not None:
-            reader.finish()
-        reading.problems += checks.problems(reading.model, reading.undefined)
+        yield
     except ModelError as error:
-        reading.problems = list(error.problems)
-    name = reading.model.sources[0].path
-    placed = (Problem(one.message, one.file or name, one.line) for one in reading.problems)
-    reading.problems = sorted(dict.fromkeys(placed), key=lambda one: (one.file, one.line or 0))
-
-
-def _merged(joint: Reading, part: Reading) -> Reading:
-    if part is not joint:
-        source = part.model.sources[0]
-        joint.model.sources.append(source)
-        joint.model.warnings += part.model.warnings
-        joint.bytes_left -= Reading(part.model).bytes_left - part.bytes_left
-        if joint.bytes_left < 0:
-            raise joint.fatal("takes the model past the size limit", source.path)
-    return joint
+        reading.problems += error.problems
+        reading.complete = False
 
 
 def _paths(paths: Paths) -> list[Path]:
     """A file named twice is read once."""
-    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    given = (
+        [paths] if isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable) else list(paths)
+    )
+    for path in given:
+        if not isinstance(path, str | os.PathLike):
+            raise UsageError(f"a model file is named by its path, not by a {type(path).__name__}")
     return list(dict.fromkeys(map(Path, given)))
 
 
 def _project_file(path: Path) -> Path:
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+    """A folder stands for the one MAR-D project in it."""
+    try:
+        projects = [entry for entry in path.iterdir() if entry.suffix.lower() == ".mard"]
+    except (OSError, ValueError):
+        return path
+    if len(projects) != 1:
         raise ModelError(Problem("is a folder; name a model file, or the .MARD file of a project", str(path)))
-    return path
+    return projects[0]
 
 
 def _format(path: Path, text: str) -> str:
     """The content decides; the suffix only chooses who explains a file that matches nothing."""
-    first = text[:65536].lstrip()[:1] or text.lstrip()[:1]
-    if not first:
+    if (first := _FIRST_CHARACTER.search(text)) is None:
         raise ModelError(Problem("is empty", str(path)))
-    if first in "<{":
-        return "open-psa" if first == "<" else "saphsolve"
+    if first[0] in "<{":
+        return "open-psa" if first[0] == "<" else "saphsolve"
     if _END_OF_TREE.search(text):
         return "cafta"
-    if _LISTED_LOGIC.search(text[:65536]) or "^EOS" in text:
+    if _MAR_D.search(text):
         return "mar-d"
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix not in _SUFFIXES:
         formats = "Open-PSA XML, SAPHSOLVE JSInp, CAFTA FTP or a SAPHIRE MAR-D project"
-        raise ModelError(Problem(f"is not in a known format: {formats}", str(path)))
+        advice = "; it is a zip archive, so unpack it first" if text.startswith("PK\x03\x04") else ""
+        raise ModelError(Problem(f"is not in a known format: {formats}{advice}", str(path)))
     return _SUFFIXES[suffix]

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+SAPHIRE_CONSTANTS = {"<TRUE>": True, "<FALSE>": False, "<PASS>": True}
+
 
 class Names:
     def __init__(self, *defined: Iterable[str]) -> None:

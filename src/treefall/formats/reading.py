@@ -7,6 +7,7 @@ import io
 import math
 import re
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from treefall.errors import ModelError, Problem
 from treefall.model import limits
 from treefall.model.elements import Element
 from treefall.model.model import Model, Source
+from treefall.model.spelling import listed
 
 _CHUNK = 1 << 22
 _MARKS = (
@@ -25,6 +27,7 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]+)["']""")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
+_LINE = re.compile(r"[^\n]+")
 _NETWORK = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:|//")
 _REPEATS_SHOWN = 20
 
@@ -36,8 +39,10 @@ class Reading:
     model: Model
     problems: list[Problem] = field(default_factory=list)
     undefined: set[str] = field(default_factory=set)  # names already reported
-    bytes_left: int = field(default_factory=lambda: limits.MODEL_BYTES)
+    complete: bool = True  # False once an error has kept part of the model from being read
+    size: int = 0  # bytes so far, uncompressed
     redefinitions: int = 0
+    doubts: dict[str, dict[str, None]] = field(default_factory=dict)  # the names that each concerns
 
     def refuse(self, message: str, file: str | None, line: int | None = None) -> None:
         self.problems.append(Problem(message, file, line))
@@ -46,10 +51,18 @@ class Reading:
 
     def fatal(self, message: str, file: str | None, line: int | None = None) -> ModelError:
         """An error after which the rest cannot be read."""
-        return ModelError([*self.problems, Problem(message, file, line)])
+        return ModelError(Problem(message, file, line))
 
     def warn(self, message: str, file: str | None, line: int | None = None) -> None:
         self.model.warnings.append(Problem(message, file, line))
+
+    def doubt(self, name: str, doubt: str) -> None:
+        """Note something of no certain meaning. `voice_doubts` warns of each kind once, with its names."""
+        self.doubts.setdefault(doubt, {})[name] = None
+
+    def voice_doubts(self, file: str) -> None:
+        for doubt, names in self.doubts.items():
+            self.warn(f"{listed(list(names))}: {doubt}", file)
 
     def define(self, element: Element) -> None:
         """Add a definition. As Open-PSA prescribes, a second one of the same kind replaces the first."""
@@ -104,7 +117,7 @@ class Reading:
             raise self.fatal(
                 f"cannot be read: {getattr(error, 'strerror', None) or error}", str(path)
             ) from None
-        self.bytes_left -= len(data)
+        self.size += len(data)
         text = self._decoded(data, str(path))
         # Marks recur where files were joined, and DOS editors end a file with Ctrl-Z.
         text = text.replace("\ufeff", "").rstrip("\x1a")
@@ -112,15 +125,24 @@ class Reading:
             text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
         )
 
+    def absorb(self, other: "Reading") -> None:
+        """Take over a file whose text another reading has fetched."""
+        self.model.sources += other.model.sources
+        self.model.warnings += other.model.warnings
+        self._require_room(other.size, other.model.sources[0].path)
+        self.size += other.size
+
     def _bounded(self, stream: io.BufferedIOBase, path: Path) -> bytes:
-        chunks, size = [], 0
+        content = io.BytesIO()
         while chunk := stream.read(_CHUNK):
-            chunks.append(chunk)
-            size += len(chunk)
-            if size > self.bytes_left:
-                limit = f"{limits.MODEL_BYTES >> 20} MiB"
-                raise self.fatal(f"takes the model past the size limit of {limit}, uncompressed", str(path))
-        return b"".join(chunks)
+            self._require_room(content.tell() + len(chunk), str(path))
+            content.write(chunk)
+        return content.getvalue()
+
+    def _require_room(self, size: int, file: str) -> None:
+        if self.size + size > limits.MODEL_BYTES:
+            limit = f"{limits.MODEL_BYTES >> 20} MiB"
+            raise self.fatal(f"takes the model past the size limit of {limit}, uncompressed", file)
 
     def _decoded(self, data: bytes, file: str) -> str:
         encoding = _marked_encoding(data)
@@ -163,6 +185,14 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not empty."""
+    number, end = 1, 0
+    for line in _LINE.finditer(text):
+        number, end = number + line.start() - end, line.end()
+        yield number, line[0]
 
 
 def place(element: Element) -> str:

@@ -7,17 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from treefall.formats.names import SAPHIRE_CONSTANTS
 from treefall.formats.reading import Reading
 from treefall.formats.sequence_lists import ListedSequence, rebuild_tree
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
 from treefall.model.event_tree import PROCESS_FLAG, STORED_VALUE, Branch, EventTree, Initiator, Sequence
 from treefall.model.formula import Formula, count_fault
 from treefall.model.ordering import dependency_order
-from treefall.model.spelling import listed
 
 _SUCCESS = 1 << 31
 _MARKER = 1 << 18  # set in every word of a sequence's logic; the bits below it number a tree
-_CONSTANTS = {"<TRUE>": True, "<FALSE>": False, "<PASS>": True}
 _CALCULATION_TYPES = frozenset("TF1NS3CRJX")
 _PROCESS_FLAGS = ("", "W", "I", "Y")
 _INPUTS = ("gateinput", "eventinput", "compgateinput", "compeventinput")
@@ -56,7 +55,6 @@ class _Reader:
         self._gates: dict[tuple[Any, ...], str] = {}
         self._systems: dict[int, str] = {}  # by tree id: the gate or event that is true when it fails
         self._notes: dict[str, dict[str, str]] = {}
-        self._doubts: dict[str, dict[str, None]] = {}
 
     def read(self, document: Any) -> None:
         content = self._field(document, "saphiresolveinput", dict, ())
@@ -81,8 +79,6 @@ class _Reader:
         if not initiators:
             self._model.targets = [name for name in self._systems.values() if name in self._model.gates]
         self._truncation(self._field(header, "truncparam", dict, (), {}), bool(initiators))
-        for doubt, names in self._doubts.items():
-            self._reading.warn(f"{listed(list(names))}: {doubt}", self._file)
 
     def _list_event(self, event: Record) -> None:
         number = self._id(event, "id", ())
@@ -98,14 +94,18 @@ class _Reader:
         kind, value = _code(event, "calctype"), self._value(number)
         if number in self._used:
             if name == "<PASS>":
-                self._doubt(name, "the meaning of this input is not certain; it is taken as true")
+                self._reading.doubt(name, "the meaning of this input is not certain; it is taken as true")
             elif kind == "N":
-                self._doubt(name, "a frequency in a fault tree, taken as a probability")
+                self._reading.doubt(name, "a frequency in a fault tree, taken as a probability")
             elif kind not in _CALCULATION_TYPES:
-                self._doubt(name, f"the calculation type '{kind}' is not known; the stored value is used")
-        if name in _CONSTANTS or kind in ("T", "F"):
-            if number in self._used or name not in _CONSTANTS:
-                self._reading.define(HouseEvent(name, _CONSTANTS.get(name, kind == "T"), file=self._file))
+                self._reading.doubt(
+                    name, f"the calculation type '{kind}' is not known; the stored value is used"
+                )
+        if name in SAPHIRE_CONSTANTS or kind in ("T", "F"):
+            if number in self._used or name not in SAPHIRE_CONSTANTS:
+                self._reading.define(
+                    HouseEvent(name, SAPHIRE_CONSTANTS.get(name, kind == "T"), file=self._file)
+                )
         elif 0 <= value <= 1:
             self._reading.define(BasicEvent(name, value, file=self._file))
         elif number in self._used:
@@ -151,7 +151,7 @@ class _Reader:
         return names.get(top, next(iter(names.values())))
 
     def _gate(self, tree: int, key: int, gate: Record, inputs: list[list[int]], names: dict[int, str]) -> str:
-        """One id can mean different gates in different trees; those that agree all the way down are shared."""
+        """One id can mean different gates in different trees; those equal all the way down are shared."""
         gates, events, negated_gates, negated_events = inputs
         kind, count = gate.get("gatetype"), gate.get("numinputs")
         below = (tuple(map(names.get, gates)), tuple(map(names.get, negated_gates)))
@@ -189,13 +189,15 @@ class _Reader:
         if top is None and not event:
             self._refuse(f"tree {number} has no gates, and its event {stand_in} is undefined", place)
         if top is not None and flag == "Y":
-            self._doubt(
+            self._reading.doubt(
                 name, "the process flag 'Y' puts an event in place of the tree, but its logic is used"
             )
         elif flag not in _PROCESS_FLAGS:
-            self._doubt(name, f"the process flag '{flag}' has no known meaning, and is ignored")
+            self._reading.doubt(name, f"the process flag '{flag}' has no known meaning, and is ignored")
         if top is not None and stand_in in self._used:
-            self._doubt(name, "the tree's event is also an input of a gate, where its stored value is used")
+            self._reading.doubt(
+                name, "the tree's event is also an input of a gate, where its stored value is used"
+            )
         name = self._systems[number] = self._fresh(name, f"{name}-FT{number}")
         # A tree with no logic is its event, and would bear the same name.
         if top is None and event:
@@ -226,10 +228,14 @@ class _Reader:
                 title if len(groups) == 1 else f"{title}-{name}", Branch("sequence"), file=self._file
             )
             self._reading.define(rebuild_tree(tree, list(groups[initiator].values()), self._notes))
-            cause = {"event": name} if initiator in self._used else {"frequency": self._value(initiator)}
-            self._reading.define(Initiator(name, tree.name, file=self._file, **cause))  # type: ignore[arg-type]
+            starter = Initiator(name, tree.name, file=self._file)
+            if initiator in self._used:
+                starter.event = name
+            else:
+                starter.frequency = self._value(initiator)
+            self._reading.define(starter)
             if (flag := _code(self._events[initiator], "processf")) not in _PROCESS_FLAGS:
-                self._doubt(name, f"the process flag '{flag}' has no known meaning, and is ignored")
+                self._reading.doubt(name, f"the process flag '{flag}' has no known meaning, and is ignored")
         return set(groups)
 
     def _systems_of(self, sequence: Record, number: int, place: Place) -> list[tuple[str, bool]]:
@@ -262,9 +268,6 @@ class _Reader:
             name = f"{fallback}-{len(self._taken)}" if name == fallback else name + "_"
         self._taken.add(name)
         return name
-
-    def _doubt(self, name: str, doubt: str) -> None:
-        self._doubts.setdefault(doubt, {})[name] = None
 
     def _field(self, record: Any, key: str, kind: type, place: Place, default: Any = None) -> Any:
         value = record.get(key) if isinstance(record, dict) else None

@@ -146,7 +146,7 @@ def _group_problems(model: Model) -> Iterator[Problem]:
             )
         elif size < 2:
             yield group.problem("needs two members or more")
-        elif not 1 <= len(group.factors) <= (full := common_cause.factor_count(group)):
+        elif (full := common_cause.factor_count(group)) < len(group.factors) or not group.factors:
             yield group.problem(f"has {len(group.factors)} factors, but {group.model} of {size} takes {full}")
         elif (count := common_cause.event_count(group, room)) > room:
             yield group.problem(

@@ -1,6 +1,7 @@
 """Sizes past which a model is refused rather than left to exhaust time or memory."""
 
 MODEL_BYTES = 512 * 2**20  # of all the files of one model, after decompression
+TOKEN_BYTES = 16 * 2**20  # of one XML tag or comment
 NESTING = 1_000_000  # XML elements inside one another
 COMPONENT_DEPTH = 100
 INCLUDE_DEPTH = 32

@@ -214,11 +214,10 @@ class Model:
 
     def sequence(self, tree: EventTree, name: str) -> Sequence | None:
         """The tree's own sequence of this name or, as SCRAM allows, another tree's."""
-        owners = (other for other in (tree, *self.event_trees.values()) if name in other.sequences)
-        return (
-            tree.sequences[name]
-            if name in tree.sequences
-            else next((o.sequences[name] for o in owners), None)
+        if name in tree.sequences:
+            return tree.sequences[name]
+        return next(
+            (other.sequences[name] for other in self.event_trees.values() if name in other.sequences), None
         )
 
     def branches(self) -> Iterator[tuple[EventTree, Branch]]:

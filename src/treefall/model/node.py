@@ -21,7 +21,7 @@ class Node:
         # Pickle recurses, so hand it a flat list in which a nested node is its position, in a list.
         position: dict[Node, list[int]] = {}
         others = [field.name for field in fields(self)[2:]]
-        rows = []
+        rows: list[tuple[str, list[Any], list[Any]]] = []
         for node in bottom_up(self):
             arguments = [position[item] if isinstance(item, Node) else item for item in node.arguments]
             position[node] = [len(rows)]

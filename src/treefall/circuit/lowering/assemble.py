@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
+from operator import or_
 
 from treefall.circuit.compiled import Branching, CompiledModel, LoweredSubstitution, Target, Term
 from treefall.circuit.graph import FALSE, TRUE, CircuitBuilder
+from treefall.circuit.lowering.cones import cone, event_masks
 from treefall.circuit.lowering.gates import gate_targets
 from treefall.circuit.lowering.logic import Logic
 from treefall.circuit.lowering.sequences import SequenceTargets
-from treefall.circuit.lowering.substitutions import Constraints, cone, event_masks
+from treefall.circuit.lowering.substitutions import Constraints
 from treefall.circuit.lowering.walk import Walker
 from treefall.errors import ModelError
+from treefall.model.advice import doubtful_factors
 from treefall.model.checks import require_sound
 from treefall.model.event_tree import Phase
 from treefall.model.model import Model
@@ -29,12 +32,15 @@ def lower(
         require_sound(model)
         logic = Logic(with_values(model, values) if values else model, hours)
         compiled = _conditioned(_compiled(logic))
+        if mixed := _mixed_events(compiled, logic.events.varying()):
+            note = "collected on one path with two probabilities, which are taken as independent events"
+            compiled = replace(compiled, warnings=(*compiled.warnings, f"{listed(mixed)}: {note}"))
         return _constrained(compiled) if compiled.substitutions else compiled
 
 
 def _compiled(logic: Logic) -> CompiledModel:
     model, events, walker = logic.model, logic.events, Walker(logic)
-    warnings = list(map(str, model.warnings))
+    warnings = [str(problem) for problem in (*model.warnings, *doubtful_factors(model))]
     targets: list[Target] = []
     totals: list[Target] = []
     special: dict[str, list[Target]] = {}
@@ -51,11 +57,6 @@ def _compiled(logic: Logic) -> CompiledModel:
     substitutions = _substitutions(logic)
     if events.problems:
         raise ModelError(dict.fromkeys(events.problems))
-    if varying := events.varying():
-        warnings.append(
-            f"{listed(varying)}: the probability differs between paths or phases, and each value is taken as "
-            "an independent event"
-        )
 
     known = logic.base.literals
     circuit = logic.builder.build([known[name] for name in model.gates])
@@ -120,6 +121,20 @@ def _named_apart(targets: Iterable[Target]) -> tuple[Target, ...]:
             copies += 1
         named[name] = target if name == target.name else replace(target, name=name)
     return tuple(named.values())
+
+
+def _mixed_events(compiled: CompiledModel, varying: Mapping[str, list[int]]) -> list[str]:
+    """The events of which one path collects more than one variant."""
+    if not varying:
+        return []
+    nodes = [1 + index for indices in varying.values() for index in indices]
+    bits = {node: 1 << place for place, node in enumerate(nodes)}
+    masks = event_masks(compiled.circuit, bits)
+    terms = (term for one in compiled.targets for term in one.probability or one.frequency or ())
+    paths = {frozenset(step.literal for step in path) for term in terms for path in term.paths}
+    met = {reduce(or_, (masks[literal] | masks[literal ^ 1] for literal in path), 0) for path in paths}
+    variants = {name: sum(bits[1 + index] for index in indices) for name, indices in varying.items()}
+    return [name for name, mask in variants.items() if any((mask & one).bit_count() > 1 for one in met)]
 
 
 def _conditioned(compiled: CompiledModel) -> CompiledModel:

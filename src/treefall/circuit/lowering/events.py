@@ -66,9 +66,9 @@ class Events:
         self.slots.append(slot)
         return fresh
 
-    def varying(self) -> list[str]:
-        """The names that have more than one circuit event."""
-        return list(self._variants)
+    def varying(self) -> dict[str, list[int]]:
+        """The circuit events of each name that has more than one."""
+        return {name: [self._first[name], *others.values()] for name, others in self._variants.items()}
 
     def _expansion(self, group: CommonCauseGroup, bindings: Bindings) -> dict[str, list[int]]:
         """For each member, the events that fail it."""

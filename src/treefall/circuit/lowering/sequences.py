@@ -4,12 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 from treefall.circuit.compiled import Branching, Kind, Target, Term
-from treefall.circuit.graph import TRUE
+from treefall.circuit.graph import FALSE, TRUE
 from treefall.circuit.lowering.logic import Logic
 from treefall.circuit.lowering.walk import Arrival, Path, Walker
 from treefall.model.checks import range_problem
+from treefall.model.elements import Parameter
 from treefall.model.event_tree import EventTree, Initiator, Phase, Sequence
 from treefall.model.expression import Value
 from treefall.model.starts import sequences_of, starts
@@ -57,7 +59,8 @@ class SequenceTargets:
         for outcome in finals:
             name = outcome.sequence.name
             if uses_by_initiator[outcome.initiator, name] > 1:
-                name = f"{outcome.initiator}.{outcome.tree.name}.{name}"
+                direct = outcome.last_initiator == outcome.initiator
+                name = f"{outcome.initiator}.{outcome.tree.name if direct else outcome.last_initiator}.{name}"
             elif uses[name] > 1:
                 name = f"{outcome.initiator}.{name}"
             target = self._target(name, "sequence", [outcome])
@@ -66,7 +69,7 @@ class SequenceTargets:
 
     def end_states(self) -> list[Target]:
         groups = self._end_states()
-        namesakes = _grouped(self._finals(), "name")
+        namesakes = _grouped(self._finals(), "sequence.name")
         for name, outcomes in namesakes.items():
             # Open-PSA calls its sequences end states, so one that several initiators reach gets a total.
             if len(outcomes) > 1 and all(outcome.frequency for outcome in outcomes):
@@ -115,7 +118,7 @@ class SequenceTargets:
         probability = tuple(term for outcome in outcomes for term in outcome.probability)
         frequency = tuple(term for outcome in outcomes for term in outcome.frequency)
         if not outcomes:
-            probability = (weighted(self._logic, ONE, TRUE ^ 1),)
+            probability = (weighted(self._logic, ONE, FALSE),)
         return Target(
             name,
             kind,
@@ -152,9 +155,9 @@ class SequenceTargets:
         logic, environment = self._logic, beginning.environment
         event = logic.model.basic_events.get(initiator.event or "")
         value: Value | None = initiator.frequency
-        simple = event is not None and event.name not in {*logic.events.group_of, *environment.events}
-        if event is not None and simple:
-            value, bindings = event.probability, environment.bindings
+        if event is not None and event.name not in logic.events.group_of:
+            setting, bindings = environment.events.get(event.name), environment.bindings
+            value = setting.value if isinstance(setting, Parameter) else event.probability
             occurred = logic.environment(
                 {**environment.events, event.name: TRUE}, bindings.parameters, bindings.truths
             )
@@ -175,7 +178,5 @@ class SequenceTargets:
 def _grouped(outcomes: Iterable[_Outcome], by: str) -> dict[str, list[_Outcome]]:
     groups: dict[str, list[_Outcome]] = {}
     for outcome in outcomes:
-        groups.setdefault(outcome.initiator if by == "initiator" else outcome.sequence.name, []).append(
-            outcome
-        )
+        groups.setdefault(attrgetter(by)(outcome), []).append(outcome)
     return groups

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from treefall.formats.reading import Reading, find_file, is_network_address
+from treefall.formats.reading import Reading, find_file, is_network_address, numbered_lines
 
 KINDS = ("FTL", "BEI", "SQL", "SQA", "ETA", "ETL", "BED", "FTD", "GTD", "ETD", "CSI", "FTY", "SQY", "ETY")
 
@@ -92,7 +92,7 @@ def _find_member(folder: Path, written: str) -> Path | None:
 
 
 def _lines(text: str, file: str) -> Iterator[Line]:
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in numbered_lines(text):
         if (content := line.strip()) and not content.startswith("*"):
             yield Line(content, file, number)
 

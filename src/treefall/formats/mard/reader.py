@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from treefall.formats.mard.members import Block, Line, Members
-from treefall.formats.names import Names
+from treefall.formats.names import SAPHIRE_CONSTANTS, Names
 from treefall.formats.reading import Reading
 from treefall.formats.sequence_lists import ListedSequence, rebuild_tree
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
@@ -19,10 +19,9 @@ from treefall.model.event_tree import (
     Sequence,
 )
 from treefall.model.formula import Formula, count_fault
-from treefall.model.spelling import Speller, listed
+from treefall.model.spelling import Speller
 
 _VOTE = re.compile(r"([0-9]{1,9})/([0-9]{1,9})")
-_CONSTANTS = {"<TRUE>": True, "<FALSE>": False, "<PASS>": True}
 _CALCULATION_TYPES = frozenset("TF13CNRS")
 _BEI_COLUMNS = 17
 _FLAG_SET_COLUMNS = slice(19, 21)  # of SQA
@@ -51,7 +50,6 @@ class _Reader:
         self._members = members
         self._values: dict[str, _Value] = {}
         self._used: set[str] = set()
-        self._doubts: dict[str, dict[str, None]] = {}
 
     def read(self) -> None:
         self._members.require("FTL", "fault-tree logic")
@@ -59,7 +57,7 @@ class _Reader:
         for row in self._members.rows("BEI"):
             self._read_value(row)
         logic = self._read_logic()
-        self._names = Names(_CONSTANTS, self._values, (words[0] for _, words in logic))
+        self._names = Names(SAPHIRE_CONSTANTS, self._values, (words[0] for _, words in logic))
         for line, words in logic:
             self._define_gate(line, words)
         self._read_event_trees()
@@ -68,9 +66,7 @@ class _Reader:
         for kind, content in (("CSI", "change sets"), *((kind, "rules") for kind in ("FTY", "SQY", "ETY"))):
             for block in self._members.blocks(kind):
                 if block.lines:
-                    self._doubt(block.name(1) or kind, f"{content} are not applied")
-        for doubt, names in self._doubts.items():
-            self._reading.warn(f"{listed(list(names))}: {doubt}", self._members.file)
+                    self._reading.doubt(block.name(1) or kind, f"{content} are not applied")
 
     def _read_value(self, row: Line) -> None:
         fields = row.fields()
@@ -96,7 +92,9 @@ class _Reader:
             number, fields[1].upper(), fields[9].upper() == "I", fields[10].upper(), fields[14].upper(), row
         )
         if (earlier := self._values.get(name)) is not None and earlier.value != value.value:
-            self._doubt(name, "several rows give different values; the last of model type RANDOM is used")
+            self._reading.doubt(
+                name, "several rows give different values; the last of model type RANDOM is used"
+            )
         if earlier is None or value.model_type == "RANDOM" or earlier.model_type != "RANDOM":
             self._values[name] = value
 
@@ -119,7 +117,9 @@ class _Reader:
                 self._reading.undefined.add(words[0])
         for _, words in logic if continued else ():
             if words[1].startswith("2/") and len(words) > 5:
-                self._doubt(words[0], "CAFTA's export is known to write 2/n for other votes; check the count")
+                self._reading.doubt(
+                    words[0], "CAFTA's export is known to write 2/n for other votes; check the count"
+                )
         return logic
 
     def _define_gate(self, line: Line, words: list[str]) -> None:
@@ -139,7 +139,7 @@ class _Reader:
     def _input(self, written: str) -> Formula | str:
         name = self._names.find(written)
         if name is None and written.startswith("/") and (negated := self._names.find(written[1:])):
-            self._doubt(written, "an input with a leading slash is taken as negated")
+            self._reading.doubt(written, "an input with a leading slash is taken as negated")
             self._used.add(negated)
             return Formula("not", (negated,))
         self._used.add(name or written)
@@ -154,7 +154,7 @@ class _Reader:
         speller = Speller(self._model.gates)
         for block in self._members.blocks("SQL"):
             title, name, at = block.name(1), block.name(2), block.heading
-            if not name:
+            if not (name and title):
                 if block.lines:
                     self._refuse("a sequence needs the heading 'project, event tree, sequence ='", at)
                 continue
@@ -174,7 +174,7 @@ class _Reader:
             self._reading.define(rebuild_tree(tree, list(sequences.values()), notes))
             self._define_initiator(tree, starters.get(key))
         for key in starters.keys() - trees.keys():
-            self._doubt(starters[key].fields()[0], "the event tree has no sequences in the .SQL file")
+            self._reading.doubt(starters[key].fields()[0], "the event tree has no sequences in the .SQL file")
 
     def _end_states(self) -> dict[tuple[str, str], str]:
         end_states = {}
@@ -185,7 +185,7 @@ class _Reader:
                     end_states[block.name(1).casefold(), fields[0].casefold()] = fields[1]
                 for flag_set in fields[_FLAG_SET_COLUMNS]:
                     if flag_set.strip("-"):
-                        self._doubt(flag_set, "the flag sets of sequences are not applied")
+                        self._reading.doubt(flag_set, "the flag sets of sequences are not applied")
         return end_states
 
     def _systems(self, block: Block, sequence: Sequence, speller: Speller) -> list[tuple[str, bool]]:
@@ -211,7 +211,7 @@ class _Reader:
     def _define_initiator(self, tree: EventTree, row: Line | None) -> None:
         written = [*row.fields(), ""][1] if row else ""
         if row is None or not written:
-            self._doubt(tree.name, "the .ETA file names no initiator, so there are no frequencies")
+            self._reading.doubt(tree.name, "the .ETA file names no initiator, so there are no frequencies")
             return
         name = self._names.find(written) or written
         unique = name if name not in self._model.initiators else f"{name}-{tree.name}"
@@ -223,15 +223,21 @@ class _Reader:
         self._reading.define(initiator)
 
     def _define_events(self) -> None:
-        for name, state in _CONSTANTS.items():
+        for name, state in SAPHIRE_CONSTANTS.items():
             if name in self._used and name not in self._model.gates:
                 self._reading.define(HouseEvent(name, state, file=self._members.file))
         if "<PASS>" in self._used:
-            self._doubt("<PASS>", "the meaning of this input is not certain; it is taken as true")
+            self._reading.doubt("<PASS>", "the meaning of this input is not certain; it is taken as true")
         for name, row in self._values.items():
             if name in self._used and row.flag not in ("", "W", "I"):
-                self._doubt(name, f"the process flag '{row.flag}' has no certain meaning, and is ignored")
-            if name in self._model.gates or name in _CONSTANTS or (row.initiator and name not in self._used):
+                self._reading.doubt(
+                    name, f"the process flag '{row.flag}' has no certain meaning, and is ignored"
+                )
+            if (
+                name in self._model.gates
+                or name in SAPHIRE_CONSTANTS
+                or (row.initiator and name not in self._used)
+            ):
                 continue
             event: BasicEvent | HouseEvent = BasicEvent(name, row.value)
             if row.calculation in ("T", "F"):
@@ -239,7 +245,7 @@ class _Reader:
             elif row.initiator and not self._model.event_trees:
                 event = HouseEvent(name, True, row.value)
             elif name in self._used and row.calculation not in _CALCULATION_TYPES:
-                self._doubt(
+                self._reading.doubt(
                     name, f"the calculation type '{row.calculation}' is not known; the stored value is used"
                 )
             event.file, event.line = row.line.file, row.line.number
@@ -256,9 +262,6 @@ class _Reader:
                 for table in (model.event_trees,) if kind == "ETD" else tables:
                     if name in table and label:
                         table[name].label = label
-
-    def _doubt(self, name: str, doubt: str) -> None:
-        self._doubts.setdefault(doubt, {})[name] = None
 
     def _refuse(self, message: str, line: Line) -> None:
         self._reading.refuse(message, line.file, line.number)

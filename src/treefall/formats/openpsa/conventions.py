@@ -3,8 +3,8 @@
 import re
 
 ESCAPED_NAMES = "escaped-names"  # of the model: _x002F_ in a name stands for that code point
-TRUNCATION = "truncation"  # of the model
-FREQUENCY = "frequency"  # of an initiating event, or of a house event that is an initiator
+TRUNCATION = "cut-set-truncation"  # of the model
+FREQUENCY = "initiator-frequency"  # of an initiating event, or of a house event that is an initiator
 TARGET = "default-target"  # of a gate that is reported in place of the top gates: its place in the list
 
 _ESCAPE = re.compile(r"_x([0-9A-F]{4}|0[0-9A-F]{5}|10[0-9A-F]{4})_")

@@ -29,6 +29,7 @@ from treefall.model.elements import (
     Substitution,
     TypedText,
 )
+from treefall.model.event_tree import PARTIAL
 from treefall.model.expression import Value
 from treefall.model.formula import constant
 
@@ -201,7 +202,7 @@ def _attributes(parser: Parser, frame: Frame) -> None:
         notes = {conventions.unescape(key): value for key, value in notes.items()}
     owner.notes = (owner.notes or {}) | notes
     if owner.tag in ("define-fault-tree", "define-component", "define-event-tree"):
-        parser.open_scopes[-1].attributes.update(notes)
+        parser.open_scopes[-1].attributes.update({key: notes[key] for key in notes if key != PARTIAL})
 
 
 NOTES = {

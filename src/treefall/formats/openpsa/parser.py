@@ -15,6 +15,7 @@ from treefall.formats.openpsa.conventions import unescape
 from treefall.formats.openpsa.scopes import Reference, Scope
 from treefall.formats.reading import Reading, find_file, is_network_address
 from treefall.model import limits
+from treefall.model.elements import BasicEvent, CommonCauseGroup
 from treefall.model.spelling import Speller
 
 _CHUNK = 1 << 20
@@ -72,7 +73,7 @@ class Parser:
         self.escaped = False
         self.stack: list[Frame] = []
         self.text: list[str] = []  # character data since the last look at it
-        self.members: list[Any] = []  # of common-cause groups, defined once everything else has been
+        self.members: list[tuple[CommonCauseGroup, BasicEvent]] = []  # defined after everything else
         self._root = root
         self._open_files: list[Path] = []
         self._included = 0
@@ -106,8 +107,15 @@ class Parser:
         begin = declaration.end() if declaration else 0
         try:
             parser.Parse("\n" * text.count("\n", 0, begin))
+            position = progress = 0
             for start in range(begin, len(text), _CHUNK):
                 parser.Parse(text[start : start + _CHUNK])
+                # Expat scans an unfinished token again for every chunk.
+                if parser.CurrentByteIndex != position:
+                    position, progress = parser.CurrentByteIndex, start
+                elif start - progress > limits.TOKEN_BYTES:
+                    message = f"a tag or comment is past the limit of {limits.TOKEN_BYTES >> 20} MiB"
+                    raise self.reading.fatal(message, self.file, parser.CurrentLineNumber)
                 if not self.stack or self.stack[-1].tag != "label":
                     self.refuse_stray_text(parser.CurrentLineNumber, text)
             parser.Parse("", True)

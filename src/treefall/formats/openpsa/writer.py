@@ -31,7 +31,7 @@ from treefall.model.expression import Expression, Value
 from treefall.model.formula import Formula
 from treefall.model.model import Model
 
-_TAGS = {Gate: "gate", BasicEvent: "basic-event", HouseEvent: "house-event"}
+_TAGS: dict[type, str] = {Gate: "gate", BasicEvent: "basic-event", HouseEvent: "house-event"}
 _SINGLE = {"and": "or", "inhibit": "or", "xor": "or", "iff": "or", "nand": "not", "nor": "not"}
 
 
@@ -55,13 +55,13 @@ class _Writer:
 
     def text(self) -> str:
         model = self._model
-        for container in model.containers.values():
-            self._contents_of(container.name)
         tables = (model.gates, model.common_cause_groups, model.substitutions, model.basic_events)
         for element in chain(*(table.values() for table in (*tables, model.house_events, model.parameters))):
             # Open-PSA has no gate outside a fault tree, and SCRAM no substitution inside one.
             home = element.container or ("main" if isinstance(element, Gate) else "")
             self._contents_of("" if isinstance(element, Substitution) else home).append(element)
+        for container in model.containers.values():
+            self._contents_of(container.name)
         body = list(document(Tag("opsa-mef", {}, self._top_level())))[1:-1]
         about = Element("", label=model.label, attributes=model.attributes)
         notes = {} if model.truncation is None else {conventions.TRUNCATION: repr(model.truncation)}
@@ -250,7 +250,7 @@ class _Writer:
                 bounds |= {"max": str(item.high)} if operator == "cardinality" else {}
                 return Tag(operator, bounds, map(self._formula, arguments))
             item = arguments[0]
-        return Tag(_TAGS[type(self._model.event(item))], {"name": self._reference(item)})  # type: ignore[index]
+        return Tag(_TAGS[type(self._model.event(item))], {"name": self._reference(item)})
 
     def _value(self, value: Value) -> Tag:
         if not isinstance(value, Expression):
@@ -318,7 +318,9 @@ class _Writer:
 
 def _local_name(element: Element) -> str:
     is_path = element.private or isinstance(element, Container)
-    return element.name.removeprefix(f"{element.container}.") if is_path else element.name
+    return (
+        element.name.removeprefix(f"{element.container}.") if is_path and element.container else element.name
+    )
 
 
 def _constant(state: bool) -> Tag:
@@ -328,8 +330,8 @@ def _constant(state: bool) -> Tag:
 def _plainest(formula: Formula) -> tuple[str, tuple[Formula | str, ...]]:
     """The same formula without repeats, trivial votes and lone arguments, which SCRAM refuses."""
     operator, arguments = formula.operator, formula.arguments
-    if operator == "atleast" and formula.low in (0, 1, len(arguments)):
-        operator = "true" if formula.low == 0 else "or" if formula.low == 1 else "and"
+    if operator == "atleast" and formula.low in (1, len(arguments)):
+        operator = "or" if formula.low == 1 else "and"
     if operator in ("and", "or", "nand", "nor", "inhibit"):
         arguments = tuple(dict.fromkeys(arguments))
     if not arguments and operator in ("and", "or"):
