@@ -54,6 +54,7 @@ def check(family, circuit, expected, cutoff=0.0, max_order=None):
     assert {frozenset(members) for members, _ in listed} == expected
     assert [p for _, p in listed] == pytest.approx(chances, rel=1e-8)
     assert family.count_by_order() == Counter(map(len, expected))
+    assert family.count() == len(expected)
     assert family.rare_event() == pytest.approx(sum(chances), rel=1e-12)
     assert family.upper_bound() == pytest.approx(1 - math.prod(1 - p for p in chances), rel=1e-9)
 
@@ -114,7 +115,9 @@ def product_of_sums(chances):
 
 def test_counts_beyond_64_bits_are_exact():
     circuit = product_of_sums([[0.01] * 7] * 30)
-    assert minimal_sets(circuit, circuit.roots[0], budget()).count_by_order() == {30: 7**30}
+    family = minimal_sets(circuit, circuit.roots[0], budget())
+    assert (family.count(), family.count_by_order()) == (7**30, {30: 7**30})
+    assert family.count_by_order(memory=100) is None
 
 
 def test_a_cutoff_that_falls_inside_modules_is_counted_without_listing():

@@ -131,3 +131,17 @@ def test_sequences_match_their_reference(shared, file):
         assert results[row["sequence"]].probability == pytest.approx(
             float(row["probability"]), rel=1e-8, abs=0
         )
+
+
+def test_the_result_does_not_depend_on_the_threads():
+    builder = CircuitBuilder()
+    circuit = builder.build([random_pairs(50, 110, builder)])
+    alone, paired = (compile_diagram(circuit, Settings(threads=threads)) for threads in (1, 2))
+    assert len(alone.test) > 10_000 and np.array_equal(alone.test, paired.test)
+
+
+def test_a_vote_too_wide_to_expand_costs_only_its_own_row():
+    builder = CircuitBuilder()
+    events = [builder.event(0.5) for _ in range(10_000)]
+    wide, easy = final(builder.build([builder.at_least(5000, events), builder.all_of(events[:2])]))
+    assert (wide.converged, easy.probability) == (False, 0.25)

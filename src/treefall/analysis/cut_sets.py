@@ -129,20 +129,22 @@ def _row(
             return None
         return math.fsum(term.weight * min(1.0, getattr(summaries[term.literal], figure)) for term in some)
 
-    by_order = sum((Counter(summaries[term.literal].count_by_order) for term in terms), Counter[int]())
+    parts = [summaries[term.literal] for term in terms]
+    by_order = sum((Counter(part.count_by_order) for part in parts), Counter[int]())
+    has_orders = all(part.count_by_order is not None for part in parts)
     rare_event, mcub = (weighted(target.probability, figure) for figure in ("total", "mcub"))
     return CutSetResult(
         model=compiled.name,
         name=target.name,
         kind=target.kind,
-        count=by_order.total(),
-        count_by_order=dict(sorted(by_order.items())),
+        count=sum(part.count for part in parts),
+        count_by_order=dict(sorted(by_order.items())) if has_orders else None,
         rare_event=rare_event and min(1.0, rare_event),
         mcub=mcub and min(1.0, mcub),
         mcub_frequency=weighted(target.frequency, "mcub"),
         cut_sets=_likeliest(compiled, target, summaries, request),
         converged=True,
-        note=None,
+        note=None if has_orders else "the orders range too widely to count each; give --max-order",
     )
 
 

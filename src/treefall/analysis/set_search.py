@@ -34,7 +34,8 @@ class Request:
 class Summary:
     total: float  # of the sets' probabilities, not capped
     mcub: float
-    count_by_order: Mapping[int, int]
+    count: int
+    count_by_order: Mapping[int, int] | None
     top: Sequence[tuple[list[int], float]]
 
 
@@ -70,8 +71,10 @@ class Search:
             listed.append((members, factor * chance))
             if budget.deadline.expired or len(listed) * _BYTES_PER_LISTED > budget.memory:
                 raise Exhausted("time" if budget.deadline.expired else "memory")
-        counts = {} if top is None else family.count_by_order(budget.memory)
-        self.summary = Summary(factor * family.rare_event(), family.upper_bound(factor), counts, listed)
+        count, by_order = (0, None) if top is None else (family.count(), family.count_by_order(budget.memory))
+        self.summary = Summary(
+            factor * family.rare_event(), family.upper_bound(factor), count, by_order, listed
+        )
 
     def _family(self, cutoff: float, budget: Budget) -> Family:
         circuit, term, request = self._compiled.circuit, self._term, self._request

@@ -45,11 +45,17 @@ class Budget:
     steps: int
     memory: float  # bytes
     deadline: Deadline
+    spare_core: bool = False
 
     @classmethod
     def of(cls, settings: Settings, deadline: Deadline | None, effort: int | None = None) -> "Budget":
         steps = UNLIMITED if effort is None else effort
-        return cls(steps, settings.memory_limit * 2**30, deadline or Deadline(settings.time_limit))
+        return cls(
+            steps,
+            settings.memory_limit * 2**30,
+            deadline or Deadline(settings.time_limit),
+            settings.thread_count > 1,
+        )
 
     def check(self) -> None:
         if self.deadline.expired:
@@ -72,7 +78,7 @@ class Budget:
     def portion(self, steps: int, share_of_memory: float = 1.0) -> Iterator["Budget"]:
         """A smaller budget, whose spending counts against this one."""
         granted = min(steps, self.steps)
-        portion = Budget(granted, share_of_memory * self.memory, self.deadline)
+        portion = Budget(granted, share_of_memory * self.memory, self.deadline, self.spare_core)
         try:
             yield portion
         finally:

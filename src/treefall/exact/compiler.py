@@ -43,7 +43,7 @@ def compile_diagram(
         compilation = Compilation(forest)
         compilation.finish(budget)
         return compilation.diagram(circuit.event_count)
-    bdd = budget.finish(Race(forest.circuit)).result()
+    bdd = budget.finish(Race(forest.circuit, budget.spare_core)).result()
     arrays = assemble(forest, [(np.arange(len(bdd.roots), dtype=np.int32), bdd)], circuit.event_count)
     return Diagram(circuit.event_count, *arrays, order=forest.events[bdd.variables])
 
@@ -69,13 +69,14 @@ class Compilation:
         """Build in one table whatever needs no gate above `gate_effort`. Stops quietly with the budget."""
         waiting = np.flatnonzero(~self.solved).astype(np.int32)
         circuit = self.part(waiting)
-        build = Build(circuit, first_order(circuit), gate_effort)
         with suppress(Exhausted):
-            budget.finish(build)
-        self.keep(waiting, build.result())
+            build = Build(circuit, first_order(circuit), gate_effort)
+            with suppress(Exhausted):
+                budget.finish(build)
+            self.keep(waiting, build.result())
 
     def solve(self, chosen: Indices, budget: Budget) -> None:
-        self.keep(chosen, budget.finish(Race(self.part(chosen))).result())
+        self.keep(chosen, budget.finish(Race(self.part(chosen), budget.spare_core)).result())
 
     def finish(self, budget: Budget) -> None:
         if not self.pieces:
@@ -98,7 +99,9 @@ def assemble(
     forest: Forest, pieces: Sequence[Piece], event_count: int
 ) -> tuple[Indices, Indices, Indices, Indices]:
     """Join BDDs, or ZBDDs, into the test, low and high of a Diagram, with a literal for each forest root."""
-    variables = np.concatenate([bdd.variables[bdd.nodes[1:, LEVEL]] for _, bdd in pieces])
+    variables = np.concatenate(
+        [forest.events[:0], *(bdd.variables[bdd.nodes[1:, LEVEL]] for _, bdd in pieces)]
+    )
     # A module must come before the nodes that test it.
     place = np.empty(len(variables), np.int32)
     place[np.argsort(forest.owner[variables], kind="stable")] = np.arange(len(variables), dtype=np.int32)

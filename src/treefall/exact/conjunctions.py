@@ -3,8 +3,12 @@
 import numpy as np
 
 from treefall.circuit.graph import FALSE, PARITY, TRUE, Circuit, Indices
+from treefall.exact.budget import Exhausted
 from treefall.exact.casts import wide
 from treefall.jit import kernel, subroutine
+
+# Enough for a vote of 1,400 out of 2,800, in about 300 MB.
+_MOST_LADDER_GATES = 2**22
 
 
 def conjunctions(circuit: Circuit, order: Indices, *, top_down: bool = False) -> Circuit:
@@ -23,6 +27,8 @@ def conjunctions(circuit: Circuit, order: Indices, *, top_down: bool = False) ->
     needed = circuit.threshold.astype(np.int64)
     ladder = np.where(needed == PARITY, 3 * arity, 2 * needed * (arity - needed + 1))
     extra = int(ladder[(needed != 1) & (needed != arity)].sum())
+    if extra > _MOST_LADDER_GATES:
+        raise Exhausted("memory")
     start, inputs, roots = _expand(position, circuit.threshold, circuit.start, inputs, circuit.roots, extra)
     return Circuit(
         circuit.p[order], circuit.q[order], circuit.origin[order], np.diff(start), start, inputs, roots

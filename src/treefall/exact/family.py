@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices
-from treefall.exact.budget import Exhausted
 from treefall.jit import kernel
 
 Costs = NDArray[np.int64]
@@ -64,15 +63,27 @@ class Family:
         _measure(self.test, self.low, self.high, spans)
         return spans
 
-    def count_by_order(self, memory: float = math.inf) -> dict[int, int]:
+    def count(self) -> int:
+        estimate = self._sum(np.ones(len(self.chance)))
+        if estimate < 2**53:
+            return int(estimate)
+        counts = [0] + [1] * (len(self.chance) - 1)
+        for test, low, high in zip(self.test.tolist(), self.low.tolist(), self.high.tolist(), strict=True):
+            counts += counts[low] + counts[test] * counts[high], 0
+        return counts[self.root]
+
+    def count_by_order(self, memory: float = math.inf) -> dict[int, int] | None:
+        """None if the orders range so widely that this would take more than the memory, or about a second."""
         spans = self.spans(self.orders())
         if spans[self.root, 0] == NO_SET:
             return {}
-        start = np.append(0, np.cumsum(np.maximum(0, spans[:, 1] - np.minimum(spans[:, 0], 2**31) + 1)))
-        if 8 * start[-1] > memory:
-            raise Exhausted("memory")
-        fits = self._sum(np.ones(len(self.chance))) < 2**62
+        widths = np.maximum(0, spans[:, 1] - np.minimum(spans[:, 0], 2**31) + 1)
+        start = np.append(0, np.cumsum(widths))
         # Past 64 bits the same loop runs uncompiled, on Python's integers.
+        fits = self._sum(np.ones(len(self.chance))) < 2**62
+        work = start[-1] + widths[self.test].astype(float) @ widths[self.high]
+        if 8 * start[-1] > memory or work > (1e8 if fits else 5e6):
+            return None
         count: Any = _count if fits else getattr(_count, "py_func", _count)
         counts = np.zeros(start[-1], np.int64 if fits else object)
         counts[: len(self.chance) - 1] = 1

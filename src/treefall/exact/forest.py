@@ -40,9 +40,18 @@ class Forest:
 
 
 def plant(
-    circuit: Circuit, roots: ArrayLike | None = None, *, fold_certain: bool = False, modular: bool = True
+    circuit: Circuit,
+    roots: ArrayLike | None = None,
+    *,
+    fold_certain: bool = False,
+    modular: bool = True,
+    jointly: bool = False,
 ) -> Forest:
-    """Simplify the cone of the roots and cut it at its modules."""
+    """Simplify the cone of the roots and cut it at its modules.
+
+    A module may hold a root. That keeps the probability of each root but not how they depend on each other,
+    for which ask `jointly`.
+    """
     indexed = replace(circuit, origin=np.arange(circuit.event_count, dtype=np.int32))
     simple = simplify(indexed, roots, fold_certain=fold_certain)
     if not modular:
@@ -51,8 +60,10 @@ def plant(
     # Grouping that `simplify` turns down, because it adds a gate, still saves a variable here.
     grouped = group_siblings(simple.event_count, simple.threshold, simple.start, simple.inputs, simple.roots)
     simple = cone(Circuit(simple.p, simple.q, simple.origin, *grouped))
+    outermost = simple.roots if jointly else simple.roots[~np.isin(simple.roots >> 1, simple.inputs >> 1)]
+    is_module = find_modules(simple.with_roots(outermost))
     owner, *logic = _cut(
-        simple.event_count, simple.threshold, simple.start, simple.inputs, simple.roots, find_modules(simple)
+        simple.event_count, simple.threshold, simple.start, simple.inputs, simple.roots, is_module
     )
     stand_ins = np.full(len(owner) - simple.event_count, 0.5)
     p, q = np.append(simple.p, stand_ins), np.append(simple.q, stand_ins)

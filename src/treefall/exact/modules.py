@@ -22,7 +22,7 @@ def collapse_modules(
     Events of probability 0 or 1 are folded. The event of a module is false when all those in it are, and
     has the `origin` of one of them.
     """
-    forest = plant(circuit, fold_certain=True)
+    forest = plant(circuit, fold_certain=True, jointly=True)
     logic, real, modules = forest.circuit, len(forest.events), forest.module_count
     compilation = Compilation(forest)
     compilation.solved[modules:] = True

@@ -42,7 +42,7 @@ def _weights(circuit: Circuit) -> Floats:
 
 def _walk(circuit: Circuit, key: Floats) -> Indices:
     inputs = circuit.inputs[np.lexsort((key[circuit.inputs >> 1], readers(circuit)))]
-    return _depth_first(circuit.event_count, circuit.start, inputs, circuit.roots)
+    return _depth_first(circuit.event_count, circuit.start, inputs, np.sort(circuit.roots)[::-1].copy())
 
 
 def _centres(circuit: Circuit, order: Indices) -> Floats:

@@ -27,6 +27,7 @@ _OPENS, _CLOSES, _COLUMN, _SEEN = range(4)  # per node
 _STEP, _ROW, _COUNT, _MADE, _MODULE, _WORK = range(6)  # where the pass stands
 # A product below this is not trusted to be rounded relatively, so Delta takes this much in its place.
 _TINY = 2.0**-1020
+_WORDS_PER_SLICE = 500_000  # wide rows are slow, and the clock must still be seen often
 
 
 class Plan:
@@ -78,6 +79,7 @@ class Pass:
 
     def advance(self, steps: int, memory: float) -> bool:
         plan, circuit = self._plan, self._plan.circuit
+        steps = min(steps, 1 + _WORDS_PER_SLICE // self._rows.shape[2])
         status = _sweep(
             *(circuit.start, circuit.inputs, circuit.roots, circuit.origin, plan.first_reader, plan.readers),
             *(plan.first_opening, plan.opening, self._about, self.masses, self.work, self._rows),
@@ -166,13 +168,13 @@ def _settle_upward(
                 gate = readers[edge]
                 if about[gate, _SEEN] == about[0, _SEEN] or _is_set(row, about[gate, _COLUMN]):
                     continue
-                waiting, end = start[gate - first], start[gate - first + 1]
-                while true and waiting < end:
+                waiting, end = start[gate - first + 1] - 1, start[gate - first] - 1  # the latest input first
+                while true and waiting > end:
                     node = inputs[waiting] >> 1
                     is_open = node >= first and about[node, _CLOSES] >= step
                     if about[node, _OPENS] > step or (is_open and not _is_set(row, about[node, _COLUMN])):
                         break
-                    waiting += 1
+                    waiting -= 1
                 if not true or waiting == end:
                     about[gate, _SEEN], stack[found] = about[0, _SEEN], 2 * gate + 1 - true
                     found += 1

@@ -94,7 +94,7 @@ def prime_implicants(
     if is_coherent(circuit, root):
         return minimal_sets(circuit, root, budget, cutoff, max_order)
     forest = plant(circuit, root, modular=False)
-    bdd = budget.finish(Race(forest.circuit)).result()
+    bdd = budget.finish(Race(forest.circuit, budget.spare_core)).result()
     literals = np.add.outer(2 * forest.events[bdd.variables], (2, 3)).ravel().astype(np.int32)
     none = np.zeros(0, np.int32)
     leaves = Family(_chances(circuit), none, none, none, EMPTY)
@@ -127,9 +127,7 @@ def _chances(circuit: Circuit) -> Floats:
 
 def _costs(forest: Forest, pieces: Sequence[Piece], chance: Floats, free: Indices) -> Indices:
     """Per event of the forest: the least that it adds to a set. A rewrite may remove `free` events."""
-    test = low = high = modules = np.zeros(0, np.int32)
-    if pieces:
-        test, low, high, modules = assemble(forest, pieces, len(chance) // 2 - 1)
+    test, low, high, modules = assemble(forest, pieces, len(chance) // 2 - 1)
     family = Family(chance, test, low, high, EMPTY)
     literals = np.append(2 + 2 * forest.events, modules[: forest.module_count])
     weight, order = (family.spans(costs)[literals, 0] for costs in (family.weights(), family.orders()))
@@ -140,7 +138,7 @@ def _costs(forest: Forest, pieces: Sequence[Piece], chance: Floats, free: Indice
 
 def _by_any_route(part: Circuit, costs: Indices, limits: tuple[int, int], budget: Budget) -> Bdd:
     """Truncating gate by gate, or through the whole BDD. They take turns, as any can be far the quickest."""
-    race, order = Race(part), first_order(part)
+    race, order = Race(part, budget.spare_core), first_order(part)
     routes: list[Callable[[Budget], Bdd]] = [partial(truncated_sets, part, order, costs, limits)]
     if not _has_no_negation(part):
         routes.append(partial(truncated_bdd, part, order, costs, limits))

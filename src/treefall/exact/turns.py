@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Protocol
 
 from treefall.clock import Deadline
@@ -33,9 +34,10 @@ def take_turns(
     while waiting and not own.expired:
         workers = min(threads, len(waiting))
         steps = most if len(waiting) <= threads else min(steps, most)
+        budget = Budget(steps, memory / workers, own, spare_core=2 * workers <= settings.thread_count)
         with ThreadPoolExecutor(workers) as pool:
             try:
-                running = {pool.submit(_try, job, Budget(steps, memory / workers, own)) for job in waiting}
+                running = {pool.submit(_try, job, replace(budget)) for job in waiting}
                 while running:
                     finished, running = wait(running, _SECONDS_BETWEEN_REPORTS)
                     for future in finished:

@@ -295,15 +295,15 @@ def _run(
         if operation == _UNION:
             f, g = max(f, g), min(f, g)
             result = f if g == EMPTY or f == g else UNIT if g == UNIT else _UNKNOWN
-        elif operation == _MINUS:
-            while f != EMPTY and nodes[g >> 1, LEVEL] < nodes[f >> 1, LEVEL]:
-                g = wide(nodes[g >> 1, LOW])
-            result = EMPTY if f in (EMPTY, g) else f if g == EMPTY else _UNKNOWN
-        elif operation == _WITHOUT:
-            if f > UNIT:
-                while nodes[g >> 1, LEVEL] < nodes[f >> 1, LEVEL]:
-                    g = wide(nodes[g >> 1, LOW])
-            result = EMPTY if g == UNIT or f == g else f if f <= UNIT or g == EMPTY else _UNKNOWN
+        elif operation in (_WITHOUT, _MINUS):
+            skipped = 0
+            while f > UNIT and nodes[g >> 1, LEVEL] < nodes[f >> 1, LEVEL]:
+                g, skipped = wide(nodes[g >> 1, LOW]), skipped + 1
+            steps += skipped >> 4
+            if f == g or (g == UNIT and operation == _WITHOUT):
+                result = EMPTY
+            elif f <= UNIT or g <= UNIT:
+                result = f  # no antichain but UNIT has the empty set
         elif operation == _ERASE:
             result = f if nodes[f >> 1, LEVEL] > nodes[g >> 1, LEVEL] else _UNKNOWN
         elif operation == _AND:

@@ -1,6 +1,7 @@
 """`treefall cut-sets`"""
 
 import argparse
+import sys
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,7 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     from treefall.analysis.cut_sets import cut_sets
 
+    sys.set_int_max_str_digits(0)  # a count can have more digits than Python prints by default
     own = ("top", "max_order", "prime_implicants", "path_sets", "convention")
     arguments = shared.shared_arguments(options) | {name: getattr(options, name) for name in own}
 
@@ -68,11 +70,12 @@ def as_csv(results: CutSetResults) -> str:
 
 
 def _block(row: CutSetResult, kind: str) -> str:
-    if row.count is None or row.count_by_order is None:
+    if row.count is None:
         return f"{printable(row.name)}: not solved\n"
     lines = [f"{printable(row.name)}: {row.count:,} {kind.removesuffix('s' * (row.count == 1))}"]
     if row.count:
-        lines.append("by order: " + "; ".join(f"{order}: {n:,}" for order, n in row.count_by_order.items()))
+        orders = "; ".join(f"{order}: {n:,}" for order, n in (row.count_by_order or {}).items())
+        lines.append(f"by order: {orders or row.note}")
         figures = {"rare event": row.rare_event, "mcub": row.mcub, "mcub frequency": row.mcub_frequency}
         if shown := [f"{name} {figure(value)}" for name, value in figures.items() if value is not None]:
             lines.append("approximations: " + "; ".join(shown))
