@@ -103,6 +103,18 @@ def test_damage_is_refused_with_its_place(samples, edit, refusal, file, old, new
     [
         ("pumps.ftp", "2.500000E-01", "-1", "'BYPASS': the value -1"),
         ("pumps.ftp", "1.000000E-01 1A-PUMP", "1.000000E-01 1A-PUMP Q", "'1A-PUMP': the flag 'Q'"),
+        (
+            "pumps.ftp",
+            "LIMIT",
+            "0.5 Bypass\nLIMIT",
+            "'Bypass': another name differs from it only in letter case",
+        ),
+        (
+            "pumps_Subs/pumps.FTL",
+            "PUMPS      TRAN",
+            "VALVE/1 TRAN",
+            "'VALVE/1': a transfer to a tree with no",
+        ),
         ("pumps.JSInp", '"processf": "W"', '"processf": "Z"', "'INJECT': the process flag 'Z'"),
         ("pumps.JSInp", '"calctype": "X"', '"calctype": "Q"', "'BYPASS': the calculation type 'Q'"),
         (

@@ -87,7 +87,7 @@ def _validated(reading: Reading, hours: float, values: Mapping[str, float | bool
     if reading.complete:
         changed = model if errors else with_values(model, values)
         errors += checks.value_problems(changed, hours)
-        for kind in (advice.unused, advice.oddities, advice.doubtful_factors):
+        for kind in (advice.unused, advice.oddities, advice.cautions):
             warnings += _first(kind(model))
     if not errors:
         try:

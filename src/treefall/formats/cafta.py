@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from treefall.formats.names import Names
+from treefall.formats.names import CASE_TWINS, Names
 from treefall.formats.reading import Reading, numbered_lines
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
 from treefall.model.formula import Formula, count_fault
@@ -98,6 +98,8 @@ class _Reader:
         # CAFTA also exports the last result of a gate, which its logic overrides.
         events = [event for name, event in self._values.items() if gates.find(name) != name]
         names = Names((event.name for event in events), (line.words[0] for line in starts))
+        for name in names.case_twins():
+            self._reading.doubt(name, CASE_TWINS)
         for event in events:
             self._reading.define(event)
             if event.name in self._no_data:
@@ -108,11 +110,11 @@ class _Reader:
             )
         speller, targets = Speller(self._reading.model.gates), {}
         for written, number in self._targets:
-            if (name := gates.find(written)) is None:
+            if (gate := gates.find(written)) is None:
                 message = f"PROCESS names the undefined gate '{written}'{speller.hint(written)}"
                 self._reading.refuse(message, self._file, number)
             else:
-                targets[name] = number
+                targets[gate] = number
         self._reading.model.targets = list(targets)
 
     def _joined(self, lines: list[_Line]) -> list[_Line]:

@@ -41,6 +41,7 @@ class Reading:
     undefined: set[str] = field(default_factory=set)  # names already reported
     complete: bool = True  # False once an error has kept part of the model from being read
     size: int = 0  # bytes so far, uncompressed
+    code_page_guessed: bool = False
     redefinitions: int = 0
     doubts: dict[str, dict[str, None]] = field(default_factory=dict)  # the names that each concerns
 
@@ -154,6 +155,7 @@ class Reading:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             if encoding is not None:
                 raise self.fatal(f"is not valid {encoding}, although marked so", file, line) from None
+        self.code_page_guessed = True
         self.warn("is not UTF-8, so it was read as Windows-1252; check any accented names", file, line)
         return data.decode("latin-1").translate(_WINDOWS_1252)
 

@@ -35,6 +35,8 @@ def read(reading: Reading, path: Path, text: str) -> None:
             re.search(r"\d,\s*$", text[max(0, error.pos - 8) : error.pos]) and text[error.pos :][:1].isdigit()
         )
         cause = "a number has a decimal comma; write it with a point" if comma else error.msg
+        if reading.code_page_guessed:
+            cause += "; the file is not UTF-8, so save it as that"
         raise reading.fatal(f"malformed JSON: {cause}", str(path), error.lineno) from None
     except (RecursionError, ValueError):
         raise reading.fatal("the JSON nests too deeply, or holds too long a number", str(path)) from None
@@ -296,6 +298,8 @@ class _Reader:
         value = record.get(key, default)
         if type(value) is int:
             return value
+        if type(value) is float and value.is_integer():
+            return int(value)
         if type(value) is str and re.fullmatch(r"\s*-?[0-9]{1,18}\s*", value):
             return int(value)
         cause = "is missing" if value is None else f"is {str(value)[:40]!r}, not a whole number"

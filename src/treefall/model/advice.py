@@ -11,6 +11,7 @@ from treefall.model.event_tree import Initiator
 from treefall.model.expression import Expression
 from treefall.model.model import Model
 from treefall.model.node import bottom_up
+from treefall.model.starts import trees_of_initiators
 
 _FACTOR_TOLERANCE = 1e-3  # published factors are rounded
 
@@ -52,7 +53,11 @@ def oddities(model: Model) -> Iterator[Problem]:
                 yield owner.problem(f"tests '{test.name}' for the state '{test.state}', which no path has")
 
 
-def doubtful_factors(model: Model) -> Iterator[Problem]:
+def cautions(model: Model) -> Iterator[Problem]:
+    """What bears on the results, and so is worth saying with them."""
+    for name, trees in trees_of_initiators(model).items():
+        if not trees:
+            yield model.initiators[name].problem("starts no event tree")
     for group in model.common_cause_groups.values():
         if len(group.factors) < (full := common_cause.factor_count(group)):
             yield group.problem(f"has {len(group.factors)} of its {full} factors; the rest are taken as 0")

@@ -14,7 +14,7 @@ from treefall.circuit.lowering.sequences import SequenceTargets
 from treefall.circuit.lowering.substitutions import Constraints
 from treefall.circuit.lowering.walk import Walker
 from treefall.errors import ModelError
-from treefall.model.advice import doubtful_factors
+from treefall.model.advice import cautions
 from treefall.model.checks import require_sound
 from treefall.model.event_tree import Phase
 from treefall.model.model import Model
@@ -40,13 +40,11 @@ def lower(
 
 def _compiled(logic: Logic) -> CompiledModel:
     model, events, walker = logic.model, logic.events, Walker(logic)
-    warnings = [str(problem) for problem in (*model.warnings, *doubtful_factors(model))]
+    warnings = [str(problem) for problem in (*model.warnings, *cautions(model))]
     targets: list[Target] = []
     totals: list[Target] = []
-    special: dict[str, list[Target]] = {}
+    special = _special_gates(logic, walker)
     for prefix, phases in _alignments(model):
-        for name, target in gate_targets(logic, [walker.begin(phase) for phase in phases]).items():
-            special.setdefault(name, []).append(replace(target, name=prefix + name))
         if model.event_trees:
             found = SequenceTargets(logic, walker, phases)
             targets += [
@@ -85,6 +83,19 @@ def _compiled(logic: Logic) -> CompiledModel:
         return compiled
     tops = [target for name in model.targets or model.top_gates() for target in compiled.gate_targets(name)]
     return replace(compiled, targets=_named_apart((*tops, *compiled.targets)))
+
+
+def _special_gates(logic: Logic, walker: Walker) -> dict[str, list[Target]]:
+    """A gate that is more than a literal under any alignment has a target under each."""
+    views = {
+        prefix: gate_targets(logic, [walker.begin(phase) for phase in phases])
+        for prefix, phases in _alignments(logic.model)
+    }
+    special = {}
+    for name in dict.fromkeys(name for view in views.values() for name in view):
+        plain = Target(name, "gate", (Term(1.0, logic.base.literals[name]),))
+        special[name] = [replace(view.get(name, plain), name=prefix + name) for prefix, view in views.items()]
+    return special
 
 
 def _alignments(model: Model) -> list[tuple[str, Sequence[Phase | None]]]:

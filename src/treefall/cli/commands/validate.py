@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from treefall.cli import options as shared
 from treefall.cli import writers
-from treefall.cli.answering import _expand
+from treefall.cli.answering import expand
 from treefall.cli.status import BAD_INPUT, DONE, printable, say
 from treefall.files import write_atomically
 from treefall.results.table import plain
@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     from treefall.analysis.validate import validate
 
-    paths = [path for pattern in options.models for path in _expand(pattern)]
+    paths = [path for pattern in options.models for path in expand(pattern)]
     result = validate(paths, each=options.each, **shared.shared_arguments(options))
     for finding in result.findings:
         say(str(finding))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from treefall.formats.mard.members import Block, Line, Members
-from treefall.formats.names import SAPHIRE_CONSTANTS, Names
+from treefall.formats.names import CASE_TWINS, SAPHIRE_CONSTANTS, Names
 from treefall.formats.reading import Reading
 from treefall.formats.sequence_lists import ListedSequence, rebuild_tree
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
@@ -58,6 +58,8 @@ class _Reader:
             self._read_value(row)
         logic = self._read_logic()
         self._names = Names(SAPHIRE_CONSTANTS, self._values, (words[0] for _, words in logic))
+        for name in self._names.case_twins():
+            self._reading.doubt(name, CASE_TWINS)
         for line, words in logic:
             self._define_gate(line, words)
         self._read_event_trees()
@@ -101,7 +103,7 @@ class _Reader:
     def _read_logic(self) -> list[tuple[Line, list[str]]]:
         """The line of each gate and its words, continuations included."""
         logic: list[tuple[Line, list[str]]] = []
-        continued = False
+        continued, transfers = False, []
         for line in self._members.rows("FTL"):
             words = line.text.split()
             kind = words[1].upper() if len(words) > 1 else ""
@@ -110,11 +112,17 @@ class _Reader:
                 continued = True
             elif kind in ("AND", "OR", "NAND", "NOR") or _VOTE.fullmatch(kind):
                 logic.append((line, [words[0], kind, *words[2:]]))
-            elif kind != "TRAN" or len(words) > 2:
+            elif kind == "TRAN" and len(words) == 2:
+                transfers.append(words[0])
+            else:
                 self._refuse(
                     f"gate '{words[0]}' has the type '{kind}'; use AND, OR, NAND, NOR, k/n or TRAN", line
                 )
                 self._reading.undefined.add(words[0])
+        gates = Names(words[0] for _, words in logic)
+        for name in transfers:
+            if gates.find(name) is None:
+                self._reading.doubt(name, "a transfer to a tree with no logic, so its stored value is used")
         for _, words in logic if continued else ():
             if words[1].startswith("2/") and len(words) > 5:
                 self._reading.doubt(

@@ -150,8 +150,15 @@ def _operation(parser: Parser, frame: Frame) -> Value:
     return Expression(operator, tuple(arguments))
 
 
-def parameter(parser: Parser, frame: Frame) -> Expression:
+def _parameter(parser: Parser, frame: Frame) -> Expression:
     return parser.later(Expression("parameter", name=reference(parser, frame, "parameter")), "name")
+
+
+def _mission_time(parser: Parser, frame: Frame) -> Expression:
+    if (unit := frame.attributes.get("unit", "hours").strip()) != "hours":
+        message = f"the mission time is in hours, and is not converted to the unit '{unit}'"
+        parser.reading.warn(message, parser.file, frame.line)
+    return MISSION_TIME
 
 
 def _test(parser: Parser, frame: Frame) -> Expression:
@@ -176,8 +183,8 @@ EXPRESSIONS.update(
         "float": rule(lambda parser, frame: number(parser, frame, "value"), attributes="value"),
         "int": rule(lambda parser, frame: float(whole_number(parser, frame, "value")), attributes="value"),
         "bool": rule(lambda parser, frame: float(truth(parser, frame)), attributes="value"),
-        "parameter": rule(parameter, attributes="name unit"),
-        "system-mission-time": rule(lambda *_: MISSION_TIME, attributes="unit"),
+        "parameter": rule(_parameter, attributes="name unit"),
+        "system-mission-time": rule(_mission_time, attributes="unit"),
         "test-initiating-event": rule(_test, attributes="name"),
         "test-functional-event": rule(_test, attributes="name state"),
         "switch": rule(_operation, _CASES),
