@@ -4,6 +4,7 @@ from .analysis.evaluation import Compiled as Compiled
 from .analysis.evaluation import compile as compile
 from .analysis.quantify import quantify as quantify
 from .analysis.quantify import stream as stream
+from .analysis.validate import validate as validate
 from .errors import Interrupted as Interrupted
 from .errors import ModelError as ModelError
 from .errors import TreefallError as TreefallError

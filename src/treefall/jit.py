@@ -9,11 +9,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from treefall import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# `_load_quickly` uses Numba's private parts, so it is kept to the version that it was tested with.
+_QUICK_LOAD_VERSION = (0, 68)
 _PACKAGE = Path(__file__).parent
 _KERNEL_IMPORT = re.compile(
     rb"^from treefall\.((?:circuit|sampling|exact)[\w.]*) import \(?\s*(\w+)", re.MULTILINE
@@ -26,10 +29,25 @@ def kernel(function: Function) -> Function:
     # callee from another. The cache file is named after the function: put the callees' files in the name.
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:
         # Neither the package's folder nor the user's cache folder can be written.
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    if numba.version_info.short == _QUICK_LOAD_VERSION and not numba.config.DISABLE_JIT:
+        compiled._cache.load_overload = functools.partial(_load_quickly, compiled._cache)
+    return cast(Function, compiled)
+
+
+def _load_quickly(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba imports its whole compiler and scipy.linalg before reading its cache: a third of a short run.
+
+    Our kernels are plain loops, and need only its allocator.
+    """
+    rtsys.initialize(context)
+    try:
+        return cache._load_overload(signature, context)
+    except OSError:
+        return None
 
 
 def subroutine(function: Function) -> Function:

@@ -23,7 +23,15 @@ def solver(circuit: Circuit, literals: Indices, settings: Settings) -> Solver:
     """Prepare to estimate the literals. The circuit's own roots are all that could be asked of the model."""
     method = chosen_method(settings)
     asked = circuit.with_roots(literals)
-    if method in ("monte-carlo", "auto"):
+    if settings.scheduler is not None and method != "monte-carlo":
+        from treefall.analysis.spreading import targets_on_cluster
+
+        return lambda deadline: targets_on_cluster(asked, settings, deadline)
+    if method == "auto":
+        from treefall.analysis.auto import auto
+
+        return lambda deadline: auto(asked, settings, deadline)
+    if method == "monte-carlo":
         from treefall.sampling.monte_carlo import monte_carlo_prepared, prepare
 
         prepared = prepare(circuit, literals)

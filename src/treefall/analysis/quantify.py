@@ -211,10 +211,14 @@ def _is_narrow(estimate: Estimate, settings: Settings) -> bool:
 
 
 def _capped(estimate: Estimate, terms: tuple[Term, ...]) -> Estimate:
-    """Added upper ends can pass 1, which a probability cannot."""
-    if estimate.high is None or estimate.high <= 1 or any(term.weight > 1 for term in terms):
+    """Added upper ends and added approximations can pass 1, which a probability cannot."""
+    if any(term.weight > 1 for term in terms):
         return estimate
-    return replace(estimate, high=max(1.0, estimate.probability or 0.0, estimate.low or 0.0))
+    if estimate.evidence == "approximation" and (estimate.probability or 0) > 1:
+        return replace(estimate, probability=1.0)
+    if (estimate.high or 0) > 1:
+        return replace(estimate, high=max(1.0, estimate.probability or 0.0, estimate.low or 0.0))
+    return estimate
 
 
 def _check_options(

@@ -53,6 +53,8 @@ def describe(settings: Settings, **others: Any) -> dict[str, Any]:
     described = {part.name: getattr(settings, part.name) for part in fields(settings)}
     if settings.trials is None and settings.rel_error is None and settings.abs_error is None:
         described["rel_error"] = DEFAULT_REL_ERROR
+    if hasattr(settings.scheduler, "scheduler"):
+        described["scheduler"] = settings.scheduler.scheduler.address
     return {**described, "threads": settings.thread_count, **others}
 
 

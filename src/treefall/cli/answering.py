@@ -4,7 +4,7 @@ import argparse
 import glob
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer", bound=Table[Any])
 
+Each = Callable[[Callable[["Model"], Any], Sequence["Model"]], Iterable[Any]]
+
 _MOST_NOTES = 5
 
 
@@ -27,8 +29,12 @@ def answer(
     options: argparse.Namespace,
     ask: Callable[["Model"], Answer],
     renderers: Mapping[str, Callable[[Answer], str]],
+    each: Each = map,
 ) -> int:
-    """`renderers` gives the text for each `--format`; JSON and CSV have defaults."""
+    """`renderers` gives the text for each `--format`; JSON and CSV have defaults.
+
+    `each` maps over the models, in order; by default one at a time.
+    """
     began = time.perf_counter()
     models = load(options)
     loading = time.perf_counter() - began
@@ -43,7 +49,7 @@ def answer(
 
     with warnings.catch_warnings():
         warnings.showwarning = report
-        tables, interrupted = _ask_each(models, ask)
+        tables, interrupted = _ask_each(models, ask, each)
     results = type(tables[0]).join(tables)
     for warning in results.warnings:
         say(f"warning: {warning}")
@@ -65,7 +71,7 @@ def load(options: argparse.Namespace) -> list["Model"]:
     """The models named, once it is clear that no output would overwrite any file of theirs."""
     from treefall.formats import load_models
 
-    paths = [path for pattern in options.models for path in _expand(pattern)]
+    paths = [path for pattern in options.models for path in expand(pattern)]
     models = load_models(paths, each=options.each)
     inputs = [*paths, *(source.path for model in models for source in model.sources)]
     for output in (getattr(options, name, None) for name in ("checkpoint", "output", "write")):
@@ -75,24 +81,32 @@ def load(options: argparse.Namespace) -> list["Model"]:
     return models
 
 
-def _expand(pattern: str) -> list[str]:
+def expand(pattern: str) -> list[str]:
     """Windows shells leave wildcards to the program."""
     if any(mark in pattern for mark in "*?") and not Path(pattern).exists():
         return sorted(glob.glob(pattern)) or [pattern]  # noqa: PTH207 - the pattern may be absolute
     return [pattern]
 
 
-def _ask_each(models: Sequence["Model"], ask: Callable[["Model"], Answer]) -> tuple[list[Answer], bool]:
+def _ask_each(
+    models: Sequence["Model"], ask: Callable[["Model"], Answer], each: Each
+) -> tuple[list[Answer], bool]:
     from treefall.analysis.question import UnknownTarget
+
+    def attempt(model: "Model") -> Answer | UnknownTarget:
+        try:
+            return ask(model)
+        except UnknownTarget as error:
+            return error
 
     tables: list[Answer] = []
     lacking: list[UnknownTarget] = []
     try:
-        for model in models:
-            try:
-                tables.append(ask(model))
-            except UnknownTarget as error:
-                lacking.append(error)
+        for outcome in each(attempt, models):
+            if isinstance(outcome, UnknownTarget):
+                lacking.append(outcome)
+            else:
+                tables.append(outcome)
     except Interrupted as stop:
         return [*tables, stop.results], True
     except KeyboardInterrupt:

@@ -1,10 +1,8 @@
 """A progress bar on a terminal."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from treefall.cli.status import printable
 from treefall.results.wording import figure, interval
@@ -14,27 +12,29 @@ if TYPE_CHECKING:
     from treefall.results.probabilities import Result
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[["Progress", "Result"], None] | None]:
-    """Gives the function that moves the bar, or None where standard error is no terminal."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress as rich
-    from rich.console import Console
+class ProgressBar:
+    """Shows nothing unless standard error is a terminal, and leaves nothing behind."""
 
-    text = rich.TextColumn("{task.description}", markup=False)
-    with rich.Progress(rich.BarColumn(20), text, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("solving", total=None)
+    def __init__(self) -> None:
+        self._bar: Any = None
 
-        def show(progress: "Progress", row: "Result") -> None:
+    def __enter__(self) -> None:
+        if sys.stderr.isatty():
+            from rich import progress as rich
+            from rich.console import Console
+
+            text = rich.TextColumn("{task.description}", markup=False)
+            self._bar = rich.Progress(rich.BarColumn(20), text, console=Console(stderr=True), transient=True)
+            self._task = self._bar.add_task("solving", total=None)
+            self._bar.start()
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def show(self, progress: "Progress", row: "Result") -> None:
+        if self._bar is not None:
             known = f"{figure(row.probability, row.low, row.high)} {interval(row.low, row.high)}".strip()
             left = timedelta(seconds=round(min(progress.seconds_left, 1e9)))
-            bar.update(
-                task,
-                total=1,
-                completed=progress.fraction,
-                description=f"{left} left  {printable(row.name)} {known}",
-            )
-
-        yield show
+            text = f"{left} left  {printable(row.name)} {known}"
+            self._bar.update(self._task, total=1, completed=progress.fraction, description=text)

@@ -1,18 +1,21 @@
 """`treefall quantify`"""
 
 import argparse
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from treefall.cli import options as shared
 from treefall.cli.answering import answer
-from treefall.cli.progress import progress_bar
+from treefall.cli.progress import ProgressBar
 from treefall.cli.status import printable
 from treefall.cli.writers import columns
 from treefall.results.probabilities import Result, Results
 from treefall.results.wording import figure, interval, percent
+from treefall.settings import Settings
 
 if TYPE_CHECKING:
+    from treefall.analysis.progress import Progress
     from treefall.model import Model
 
 
@@ -41,23 +44,29 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from treefall.analysis.quantify import quantify
+    from treefall.analysis.spreading import SideBySide
 
     arguments = shared.shared_arguments(options)
     given = shared.assignments("--given", options.given) or None
 
-    def ask(model: "Model") -> Results:
-        with progress_bar() as progress:
-            return quantify(
-                model,
-                all_gates=options.all_gates,
-                given=given,
-                oracle_p=options.oracle_p,
-                convention=options.convention,
-                progress=progress,
-                **arguments,
-            )
+    settings = Settings(**{name: arguments[name] for name in arguments.keys() & Settings.__annotations__})
+    side_by_side = SideBySide(settings)
+    own = {name: getattr(options, name) for name in ("all_gates", "oracle_p", "convention")}
 
-    return answer(options, ask, {"table": as_table})
+    def each(function: Callable[["Model"], Results], models: Sequence["Model"]) -> Iterator[Results]:
+        with side_by_side.options(len(models)) as overrides, bar:
+            arguments.update(overrides)
+            yield from side_by_side(function, models)
+
+    def progress(progress: "Progress", row: Result) -> None:
+        side_by_side.check()
+        bar.show(progress, row)
+
+    def ask(model: "Model") -> Results:
+        return quantify(model, given=given, progress=progress, **own, **arguments)
+
+    bar = ProgressBar()
+    return answer(options, ask, {"table": as_table}, each)
 
 
 def as_table(results: Results) -> str:

@@ -1,10 +1,10 @@
 """One target, from first guess to interval: rounds of fresh trials, with training between them."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +16,20 @@ from treefall.sampling.rare.examples import Examples
 from treefall.sampling.rare.network import ceiling, network_of
 from treefall.sampling.rare.planning import Sizes, exactly, next_sizes
 from treefall.sampling.rare.proposal import Proposal
-from treefall.sampling.rare.trainer import EXAMPLES, Trainer
+from treefall.sampling.rare.trainer import EXAMPLES, Map, Trainer
 from treefall.sampling.rare.weights import Stratum, Summary
 from treefall.settings import Settings
 
 METHOD = "importance-sampling"
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
 
 _PILOTS = (Sizes(1024, 1024), Sizes(1024, 2048))
 # Diagnostics below which the weights are too uneven for their spread to mean anything.
 _FEWEST_EFFECTIVE = 200
 _LARGEST_SHARE = 0.02
-_LARGEST_GAIN = 0.002
+_LARGEST_GAIN = 0.05
+# The share of the tolerance that is set aside for failure sets that the search has not found.
+_SEARCH_SHARE = 0.05
 # Half of the allowed error rate is held back, for skewed weights and for the choice of the last round.
 _ERROR_SHARE = 0.5
 _BATCHES_PER_STEP = 2
@@ -60,7 +62,7 @@ class Estimator:
 
     def steps(self) -> Iterator[None]:
         network = network_of(self._circuit)
-        self.trainer = trainer = Trainer(self._circuit, network, self._rng())
+        self.trainer = trainer = Trainer(self._circuit, network, self._rng(), self._spread)
         self._ceiling = ceiling(network)
         note = "no failure was found or ruled out in time; raise --time-limit"
         self.estimate = replace(Estimate.unknown(METHOD, note), high=self._ceiling)
@@ -81,7 +83,9 @@ class Estimator:
             pooled, rest = (
                 examples.as_sample(EXAMPLES, max(1, stratum.trials)) for examples, stratum in pairs
             )
-            yield from trainer.improve(summary.probability, pooled, rest)
+            yield from trainer.improve(
+                summary.probability, _SEARCH_SHARE * self._goal(summary.probability), pooled, rest
+            )
             number += 1
             is_last = self._plan(number, total.strata)
 
@@ -91,14 +95,17 @@ class Estimator:
             self.sizes = _PILOTS[number]
             return False
         trials, is_likely = self._settings.trials, self.trainer.proposal.is_likely
-        probability = sum(stratum.mean for stratum in strata)
-        # However loose the tolerance, there must be enough trials for the diagnostics to pass.
-        goal = min(self._settings.tolerance(probability), 0.1 * probability)
+        goal = self._goal(sum(stratum.mean for stratum in strata))
+        goal -= min(goal / 2, self.trainer.last_gain)
         self.sizes = next_sizes(strata, goal, self._confidence, is_likely, may_shrink=number == len(_PILOTS))
         if trials is None or (number < 2 * len(_PILOTS) + 2 and 8 * sum(self.sizes) < trials):
             return False
         self.sizes = exactly(trials, self.sizes)
         return True
+
+    def _goal(self, probability: float) -> float:
+        """However loose the tolerance, the half-width to work for is small enough to pass the diagnostics."""
+        return min(self._settings.tolerance(probability), 0.05 * probability)
 
     def _round(self, number: int, is_trained: bool) -> Generator[None, None, _Batch]:
         proposal = self.trainer.proposal
@@ -144,11 +151,15 @@ class Estimator:
         return (
             summary.effective_sample_size >= _FEWEST_EFFECTIVE
             and summary.largest_weight_share <= _LARGEST_SHARE
-            and self.trainer.last_gain <= _LARGEST_GAIN
+            and self.trainer.last_gain <= _LARGEST_GAIN * summary.probability
         )
 
+    def _half_width(self, summary: Summary) -> float:
+        return summary.half_width + self.trainer.last_gain
+
     def _is_enough(self, summary: Summary) -> bool:
-        return self._is_sound(summary) and summary.half_width <= self._settings.tolerance(summary.probability)
+        tolerance = self._settings.tolerance(summary.probability)
+        return self._is_sound(summary) and self._half_width(summary) <= tolerance
 
     def _report(self, summary: Summary, is_trained: bool, is_done: bool) -> Estimate:
         probability, note = min(summary.probability, self._ceiling), None
@@ -161,7 +172,7 @@ class Estimator:
         # Markov's inequality: an unbiased estimate that cannot be negative is seldom far too high.
         low, high = probability * (1 - self._settings.confidence), self._ceiling
         if self._is_sound(summary):
-            half_width = summary.half_width * (1 if is_trained else 3)
+            half_width = self._half_width(summary) * (1 if is_trained else 3)
             low, high = (
                 max(low, summary.probability - half_width),
                 min(high, summary.probability + half_width),

@@ -28,7 +28,7 @@ class Proposal:
 
     def pooled(self, count: int, rng: np.random.Generator) -> Examples:
         """Karp and Luby's estimator: force one set, and share the trial among all the sets that it holds."""
-        chosen = np.searchsorted(self._cumulative, rng.random(count), side="right").astype(np.int32)
+        chosen = self._choose(count, rng)
         trials = draw(self.network, self.pooled_boost, self.pool.starts, chosen, rng)
         weights = trials.weights / (self._shares[chosen] * np.maximum(trials.covers, 1))
         return _examples(trials.sets, chosen, weights, rng)
@@ -38,6 +38,15 @@ class Proposal:
         chosen = np.full(count, NO_WALK if self.is_likely else NO_START, np.int32)
         trials = draw(self.network, self.rest_boost, self.pool.starts, chosen, rng)
         return _examples(trials.sets, chosen, np.where(trials.covers == 0, trials.weights, 0.0), rng)
+
+    def beyond(self, other: Pool, count: int, rng: np.random.Generator) -> float:
+        """Roughly, the probability in this pool that the other lacks; overlaps within this one count twice."""
+        chosen = self._choose(count, rng)
+        trials = draw(self.network, self.pooled_boost, self.pool.starts, chosen, rng, other.starts)
+        return float(np.mean(trials.weights / self._shares[chosen] * (trials.covers == 0)))
+
+    def _choose(self, count: int, rng: np.random.Generator) -> Indices:
+        return np.searchsorted(self._cumulative, rng.random(count), side="right").astype(np.int32)
 
     @cached_property
     def _cumulative(self) -> Floats:

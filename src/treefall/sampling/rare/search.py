@@ -1,4 +1,4 @@
-"""Finding minimal failure sets near known ones: add events at random, then remove all that can go."""
+"""Finding minimal failure sets near known ones: stir the events, then remove all that can go."""
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -26,20 +26,27 @@ from treefall.sampling.vectors import Lanes, Pointer, advance, count_above, load
 _MOST_WORK = 200_000_000
 
 
-def minimal_sets(network: Network, parents: Words, rng: np.random.Generator, wander: bool) -> Words:
-    """One set for each parent, which must make the root true: a subset of it, unless the search may wander."""
-    blocks = -(-len(parents) // BLOCK)
+def minimal_sets(network: Network, parents: Words, rng: np.random.Generator, stirs: int = 0) -> Words:
+    """One set for each parent, which must make the root true. With no stirs, it is a subset of the parent.
+
+    A stir is a sweep of a Markov chain over the states in which the root is true, with each probability
+    raised to a power near 1/3. Adding events uniformly instead lets rare ones that fail everything crowd out
+    the likely ones, and missed a mirror-image family of sets several times as often.
+    """
+    blocks = (-(-len(parents) // BLOCK), 1)
+    rarity = -np.log2(network.chance[2 : 2 * network.first : 2])
+    shape = (blocks[0], len(rarity))
     # The least likely events go first, so that likely sets remain; each block blurs the order differently.
-    rarity = np.log(network.chance[2 : 2 * network.first : 2])
-    blur = rng.uniform(0.5, 4, (blocks, 1)) * rng.standard_normal((blocks, len(rarity)))
-    orders = 1 + np.argsort(rarity + blur, axis=1).astype(np.int32)
-    # Each word of lanes adds an event with probability 2**-halvings: from near neighbours to fresh starts.
-    halvings = np.array([1, 2, 2, 3, 3, 4, 5, 6] if wander else [], np.int32)
+    orders = 1 + np.argsort(rng.uniform(1, 10, blocks) * rng.standard_normal(shape) - rarity, axis=1)
+    # A stir tries to make an event true with probability 2**-halvings, and false otherwise.
+    halvings = rng.uniform(0.15, 0.5, blocks) * rarity + rng.uniform(-0.5, 1, blocks) + rng.random(shape)
+    plan = (orders.astype(np.int32), np.clip(halvings, 1, 10).astype(np.int32))
     found, state = new_sets(network, len(parents)), rng.integers(0, 2**64, 1, np.uint64)
     waiting = np.zeros(len(network.chance) // 128 + 1, np.uint64)
     changed = np.empty(len(network.chance) // 2, np.int32)
-    blocks_of_rows = (new_block(network), new_block(network), new_block(network))
-    _search(network, parents, orders, halvings, state, blocks_of_rows, waiting, changed, found)
+    _search(
+        network, parents, *plan, stirs, state, new_block(network), new_block(network), waiting, changed, found
+    )
     return found
 
 
@@ -49,35 +56,31 @@ def _search(
     parents: Words,
     orders: Indices,
     halvings: Indices,
+    stirs: int,
     random: Words,
-    rows: tuple[Words, Words, Words],
+    rows: Words,
+    undo_rows: Words,
     waiting: Words,
     changed: Indices,
     found: Words,
 ) -> None:
-    wiring, state = wiring_of(network), pointer(random)
-    block, inherited, undo = pointer(rows[0]), pointer(rows[1]), pointer(rows[2])
+    wiring, state, block, undo = wiring_of(network), pointer(random), pointer(rows), pointer(undo_rows)
     nodes = len(network.chance) // 2
     spare = advance(block, nodes * WORDS)
     for number in range(len(orders)):
         read_sets(parents, number * BLOCK, block, wiring.first)
         evaluate(wiring, block, nodes, spare)
-        for word in range(wiring.first * WORDS):
-            inherited[word] = block[word]
         work = 0
-        # Add events; then remove the parent's own, so that the search moves on; then remove any.
-        for step in range(0 if len(halvings) else 2, 3):
+        for sweep in range(stirs + 1):
             for place in range(orders.shape[1]):
-                node = np.int64(orders[number, orders.shape[1] - 1 - place if step == 0 else place])
+                node = np.int64(orders[number, place])
                 lanes = load(block, node * WORDS, WORDS)
-                if step == 0:
+                if sweep < stirs:
                     for word in range(WORDS):
                         spare[word] = ALL
-                        for _ in range(halvings[word]):
+                        for _ in range(halvings[number, node - 1]):
                             spare[word] &= random_word(state)
-                    lanes = load(spare, 0, WORDS) & (lanes ^ ALL)
-                elif step == 1:
-                    lanes &= load(inherited, node * WORDS, WORDS)
+                    lanes ^= load(spare, 0, WORDS)
                 if work < _MOST_WORK and count_above(lanes, 0):
                     work += _try_flip(
                         wiring, block, node, lanes, spare, undo, pointer(waiting), pointer(changed)

@@ -1,17 +1,21 @@
 """`--method importance-sampling`: every root in turns, on all cores."""
 
 import hashlib
+import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from treefall import clock
-from treefall.circuit.graph import Circuit
-from treefall.circuit.simplify import merge_events, simplify
+from treefall.circuit.graph import TRUE, Circuit
+from treefall.circuit.simplify import event_literals, merge_events, simplify, substitute
 from treefall.clock import Deadline
+from treefall.results.arithmetic import weighted_sum
 from treefall.results.estimate import Estimate
 from treefall.sampling.rare.estimator import METHOD, Estimator, with_rare_events, without_sampling
 from treefall.settings import Settings
@@ -51,6 +55,20 @@ def fingerprint(circuit: Circuit) -> int:
     for array in (circuit.p, circuit.q, circuit.threshold, circuit.start, circuit.inputs, circuit.roots):
         digest.update(array.tobytes())
     return int.from_bytes(digest.digest()[:16])
+
+
+def _split_factor(circuit: Circuit) -> tuple[float, Circuit]:
+    """The probability of the events that the root simply requires, and the circuit given that they hold."""
+    root = int(circuit.roots[0])
+    gate = (root >> 1) - circuit.first_gate
+    if gate < 0 or circuit.threshold[gate] != (1 if root & 1 else len(circuit.gate_inputs(gate))):
+        return 1.0, circuit
+    required = circuit.gate_inputs(gate) ^ (root & 1)
+    required = np.unique(required[required < 2 * circuit.first_gate])
+    events, fixed = (required >> 1) - 1, event_literals(circuit)
+    fixed[events] = TRUE ^ (required & 1)
+    factor = float(np.where(required & 1, circuit.q[events], circuit.p[events]).prod())
+    return (factor, simplify(substitute(circuit, fixed))) if len(events) and factor else (1.0, circuit)
 
 
 @dataclass
@@ -108,14 +126,17 @@ class _Rota:
         self._answers[index] = self._by_logic.setdefault(logic, answer)
         if self._answers[index] is not answer:
             return
+        factor, target = _split_factor(target)
         if known := without_sampling(target):
-            answer.estimate = known
+            answer.estimate = weighted_sum([(factor, known)])
             return
-        estimator = Estimator(target, self._settings, logic ^ self._model, self._spread)
-        for _ in estimator.steps():
-            answer.estimate = estimator.estimate
+        settings = self._settings
+        if settings.abs_error is not None:
+            settings = replace(settings, abs_error=min(1.0, settings.abs_error / factor))
+        estimator = Estimator(target, settings, logic ^ self._model, self._spread)
+        for _ in itertools.chain(estimator.steps(), [None]):
+            answer.estimate = weighted_sum([(factor, estimator.estimate)])
             yield
-        answer.estimate = estimator.estimate
 
     def _spread(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
         """Once there are more cores than targets, each target's batches use the spare ones."""

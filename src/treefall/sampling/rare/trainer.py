@@ -1,11 +1,13 @@
 """Improving a proposal between rounds. Nothing here can bias a result: it only moves the variance."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from treefall.circuit.graph import Circuit, Words
+from treefall.circuit.graph import Circuit, Floats, Words
 from treefall.sampling.rare.blocks import BLOCK, as_sets, new_sets
 from treefall.sampling.rare.examples import Examples
 from treefall.sampling.rare.learning import learn
@@ -17,14 +19,16 @@ from treefall.sampling.rare.search import minimal_sets
 from treefall.sampling.rare.trials import draw
 from treefall.sampling.rare.walk import NO_START, Starts
 
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
 EXAMPLES = 1024
 _LARGEST_POOL = 16_384
 _POOL_BYTES = 2**26
 _MOST_SEEDS = 16_384
 _SEARCH_SIZE = 4 * BLOCK
-_SEARCHES_PER_ROUND = 6
-# The search has gone quiet when one pass adds less than this share of the probability.
-_QUIET = 3e-4
+_SEARCHES_AT_ONCE = 8
+_FEWEST_SEARCHES = 16
+_MOST_NEW_SEARCHES = 128  # in one round
 # A trial without a walk costs a fiftieth of one with it, and its weight is bounded.
 _FEWEST_HITS_WITHOUT_WALK = 0.03
 _LIKELY = 3e-3
@@ -33,19 +37,21 @@ _LIKELY = 3e-3
 class Trainer:
     """Its long steps are generators that yield often, so that the caller can stop or turn to other work."""
 
-    def __init__(self, circuit: Circuit, network: Network, rng: np.random.Generator) -> None:
-        self._circuit, self._network, self._rng = circuit, network, rng
+    def __init__(self, circuit: Circuit, network: Network, rng: np.random.Generator, spread: Map) -> None:
+        self._circuit, self._network, self._rng, self._spread = circuit, network, rng, spread
+        self._searches = 0
         self._guessing = False
         self._capacity = max(64, min(_LARGEST_POOL, _POOL_BYTES // new_sets(network, 1).nbytes))
         even = np.ones(len(network.options))
         self.proposal = Proposal(network, Pool.empty(network), even, even)
         self.is_impossible = False
-        self.last_gain = 1.0  # the share of the probability that the latest search added to the pool
+        # The probability that the last doubling of the search added to the pool: a measure of what it still lacks.
+        self.last_gain = math.inf
 
     def seed(self) -> Iterator[None]:
         """Find the first failure sets, or prove that there is none."""
         for sets in self._walks_from_every_node():
-            self._add(minimal_sets(self._network, sets, self._rng, wander=False))
+            self._add(minimal_sets(self._network, sets, self._rng))
             yield
         if not len(self.proposal.pool):
             satisfier = Satisfier(self._circuit)
@@ -55,13 +61,20 @@ class Trainer:
                 self.is_impossible = True
                 return
             solution = as_sets(self._network, satisfier.solution()[None])
-            self._add(minimal_sets(self._network, solution, self._rng, wander=False))
+            self._add(minimal_sets(self._network, solution, self._rng))
         if len(self.proposal.pool) and self._hit_rate() < _FEWEST_HITS_WITHOUT_WALK:
             self._start_guessing()
-        yield from self._search(0.0, None)
+        for count in (1, 1, 2):
+            found = yield from self._search(count)
+        self._teach_rest(found)
 
-    def improve(self, probability: float, pooled: Examples, rest: Examples) -> Iterator[None]:
-        """Learn from a round's trials, weighted so that each stratum sums to its estimate."""
+    def improve(
+        self, probability: float, negligible: float, pooled: Examples, rest: Examples
+    ) -> Iterator[None]:
+        """Learn from a round's trials, weighted so that each stratum sums to its estimate.
+
+        The search doubles until what it gains is `negligible`.
+        """
         proposal = self.proposal
         if self._guessing:
             boost = learn(self._network, proposal.pooled_boost, proposal.pool.starts, pooled)
@@ -70,8 +83,18 @@ class Trainer:
             self._start_guessing()
         self.proposal = replace(self.proposal, is_likely=proposal.is_likely or probability >= _LIKELY)
         yield
-        self._add(minimal_sets(self._network, rest.sets, self._rng, wander=False))
-        yield from self._search(probability, rest)
+        before = self.proposal.pool
+        found = self._add(minimal_sets(self._network, rest.sets, self._rng))
+        # If the walks found what the search did not, the search has more to do.
+        self.last_gain = max(self.last_gain, self._gain_over(before))
+        limit = _FEWEST_SEARCHES if self.proposal.is_likely else self._searches + _MOST_NEW_SEARCHES
+        while self._searches < limit and (
+            self.last_gain > negligible or (self.last_gain > 0 and self._searches < _FEWEST_SEARCHES)
+        ):
+            found = yield from self._search(min(self._searches, _MOST_NEW_SEARCHES))
+        if self.proposal.is_likely:
+            self.last_gain = 0.0  # plain trials have no blind spot
+        self._teach_rest(found, rest)
 
     def _walks_from_every_node(self) -> Iterator[Words]:
         """A shared event or gate fails several inputs at once, which the chances cannot foresee.
@@ -92,29 +115,43 @@ class Trainer:
             trials = draw(network, self.proposal.rest_boost, starts, chosen[offset : offset + 2 * BLOCK], rng)
             yield trials.sets[trials.weights > 0]
 
-    def _search(self, probability: float, examples: Examples | None) -> Iterator[None]:
-        found = Pool.empty(self._network)
-        for _ in range(_SEARCHES_PER_ROUND):
+    def _search(self, count: int) -> Generator[None, None, Pool]:
+        """Returns the sets that were new at the end."""
+        before, found = self.proposal.pool, Pool.empty(self._network)
+        self._searches += count
+        for done in range(0, count if len(self.proposal.pool) else 0, _SEARCHES_AT_ONCE):
             pool = self.proposal.pool
-            if not len(pool):
-                self.last_gain = 0.0
-                break
-            # The square root spreads the effort: light sets lead to families that heavy ones do not.
-            appeal = np.sqrt(pool.mass)
-            parents = pool.sets[self._rng.choice(len(pool), _SEARCH_SIZE, p=appeal / appeal.sum())]
-            found = self._add(minimal_sets(self._network, parents, self._rng, wander=True))
-            mass = self.proposal.pool.mass.sum()
-            self.last_gain = float((mass - pool.mass.sum()) / max(mass, probability))
+            # A low power spreads the effort: light sets lead to families that heavy ones do not.
+            appeal = np.cumsum(pool.mass**0.3)
+
+            def search(rng: np.random.Generator, pool: Pool = pool, appeal: Floats = appeal) -> Words:
+                parents = np.searchsorted(appeal, rng.random(_SEARCH_SIZE) * appeal[-1])
+                return minimal_sets(self._network, pool.sets[parents], rng, stirs=int(rng.integers(1, 4)))
+
+            generators = self._rng.spawn(min(_SEARCHES_AT_ONCE, count - done))
+            found = self._add(np.concatenate(list(self._spread(search, generators))))
             yield
-            if self.last_gain < _QUIET:
-                break
-        if not self.proposal.is_likely:
-            # What the search found last is the best picture of what it has not found yet.
-            latest = Examples(found.sets, np.full(len(found), NO_START, np.int32), found.mass, found.mass)
-            latest = latest.best(EXAMPLES // 2)
-            lessons = latest if examples is None else examples.joined(latest)
-            boost = learn(self._network, self.proposal.rest_boost, self.proposal.pool.starts, lessons)
-            self.proposal = replace(self.proposal, rest_boost=boost)
+        self.last_gain = self._gain_over(before)
+        return found
+
+    def _teach_rest(self, found: Pool, walked: Examples | None = None) -> None:
+        """What the search found last is the best picture of what it has not found yet."""
+        if self.proposal.is_likely:
+            return
+        lessons = Examples(found.sets, np.full(len(found), NO_START, np.int32), found.mass, found.mass)
+        lessons = lessons.best(EXAMPLES // 2)
+        lessons = lessons if walked is None else lessons.joined(walked)
+        boost = learn(self._network, self.proposal.rest_boost, self.proposal.pool.starts, lessons)
+        self.proposal = replace(self.proposal, rest_boost=boost)
+
+    def _gain_over(self, old: Pool) -> float:
+        pool = self.proposal.pool
+        added, growth = pool.take(~np.isin(pool.keys, old.keys)), pool.mass.sum() - old.mass.sum()
+        if not len(added):
+            return 0.0
+        # A full pool drops a set for each that it takes, and only the difference is a gain.
+        share = max(0.0, growth / added.mass.sum()) if len(pool) == self._capacity else 1.0
+        return share * replace(self.proposal, pool=added).beyond(old, BLOCK, self._rng)
 
     def _add(self, sets: Words) -> Pool:
         found = self.proposal.pool.newcomers(self._network, sets, self._guessing)
@@ -131,3 +168,4 @@ class Trainer:
         self._guessing = True
         self.proposal = replace(self.proposal, pool=Pool.empty(self._network))
         self._add(sets)
+        self.last_gain = math.inf

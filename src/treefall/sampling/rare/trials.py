@@ -43,12 +43,27 @@ class Trials(NamedTuple):
 
 
 def draw(
-    network: Network, boost: Floats, starts: Starts, chosen: Indices, rng: np.random.Generator
+    network: Network,
+    boost: Floats,
+    starts: Starts,
+    chosen: Indices,
+    rng: np.random.Generator,
+    counted: Starts | None = None,
 ) -> Trials:
-    """One trial for each chosen start, NO_START or NO_WALK."""
+    """One trial for each chosen start, NO_START or NO_WALK. Covers are by `counted`, or else by the starts."""
     trials = Trials(new_sets(network, len(chosen)), np.zeros(len(chosen)), np.zeros(len(chosen), np.int32))
     state = rng.integers(0, 2**64, 1, np.uint64)
-    _draw(network, new_workspace(network), boost, starts, chosen, state, new_block(network), trials)
+    _draw(
+        network,
+        new_workspace(network),
+        boost,
+        starts,
+        counted or starts,
+        chosen,
+        state,
+        new_block(network),
+        trials,
+    )
     return trials
 
 
@@ -58,6 +73,7 @@ def _draw(
     space: Workspace,
     boost: Floats,
     starts: Starts,
+    counted: Starts,
     chosen: Indices,
     random: Words,
     rows: Words,
@@ -92,7 +108,7 @@ def _draw(
             if not spare[lane >> 6] >> np.uint64(lane & 63) & ONE:
                 trials.weights[offset + lane] = 0.0
         write_sets(block, wiring.first, trials.sets, offset)
-        _count_covers(starts, block, valid, spare, advance(pointer(trials.covers), offset), lanes)
+        _count_covers(counted, block, valid, spare, advance(pointer(trials.covers), offset), lanes)
 
 
 @subroutine
