@@ -65,7 +65,7 @@ def sequences() -> None:
 
 def cafta() -> None:
     for file in sorted((MODELS / "mhtgr/cafta").glob("*-MFT.ftp")):
-        run = command("quantify", file, "--method", "exact", "--time-limit", 10)
+        run = command("quantify", file, "--method", "exact", "--time-limit", 5)
         rows = run.document["results"]
         print(f"{file.name}: {sum(row['converged'] for row in rows)} of {len(rows)} in {run.seconds:.1f} s")
 

@@ -19,3 +19,6 @@ if __name__ == "__main__":
     print(
         f"{len(exact)} trees in {run.seconds:.1f} s: the bounds hold on {held}, and are within 1% on {narrow}"
     )
+    run = command("quantify", *sorted((MODELS / "mhtgr/cafta").glob("*-MFT.ftp")), *options)
+    rows = run.document["results"]
+    print(f"CAFTA: {sum(row['converged'] for row in rows)} of {len(rows)} within 1%, in {run.seconds:.1f} s")
