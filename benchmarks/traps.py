@@ -44,6 +44,21 @@ def vote_behind_every_train():
     return model
 
 
+def buried_vote():
+    """The same, but each vote lies six choices deep, and countless likelier sets fill the pool."""
+    model = Model("buried vote")
+    sensors, trains = _events(model, "sensor", 100, 1e-3), []
+    for train in range(4):
+        branch = at_least(8, *sensors[:train], *sensors[train + 1 :])
+        for depth in range(6):
+            decoys = _events(model, f"decoy{train}_{depth}_", 6, 3e-3)
+            branch = at_least(2, *decoys) & (decoys[0] | decoys[1] | decoys[2]) | branch
+            branch &= ~(decoys[3] & decoys[4] & sensors[depth])
+        trains.append(branch)
+    model.gate("Top", all_of(*trains))
+    return model
+
+
 def extremes():
     """Events near 1 beside events near 1e-12, under negation and parity."""
     model = Model("extremes")
@@ -54,4 +69,11 @@ def extremes():
     return model
 
 
-TRAPS = (equal_families, vote_beside_a_likely_set, forbidden_favourites, vote_behind_every_train, extremes)
+TRAPS = (
+    equal_families,
+    vote_beside_a_likely_set,
+    forbidden_favourites,
+    vote_behind_every_train,
+    buried_vote,
+    extremes,
+)

@@ -22,7 +22,7 @@ Stage = Callable[[Circuit, Settings, Deadline], Any]
 
 # About a second and a half, and half a second, of one core: what sampling a hard target costs.
 _EXACT_EFFORT = 12_000_000
-_TABLE_EFFORT = 10_000_000
+_TABLE_EFFORT = 1_000_000
 _MODULE_EFFORT = 200_000
 # Plain sampling is measured in trials times edges, about 1e11 to a core's second. Its interval assumes
 # nothing, so it is preferred up to a few times the cost of importance sampling.
@@ -37,7 +37,7 @@ def auto(circuit: Circuit, settings: Settings, deadline: Deadline) -> Generator[
     patience = min(1e4, max(1.0, (DEFAULT_REL_ERROR / (settings.rel_error or DEFAULT_REL_ERROR)) ** 2))
     stages: list[tuple[Stage, float]] = [
         (lambda *given: exact(*given, effort=int(patience * _EXACT_EFFORT)), 0.3),
-        (lambda *given: _bounds(*given, effort=_TABLE_EFFORT), 0.15),
+        (lambda *given: _bounds(*given, effort=_TABLE_EFFORT), 0.1),
         (_plain_sampling, 0.4),
         (_importance_sampling, 0.85),
         (_bounds, 0.5),

@@ -45,7 +45,14 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
     for name in options:
         if name not in known:
             raise UsageError(f"there is no option {name!r}{suggestion(name, known)}")
-    return Settings(**options)
+    settings = Settings(**options)
+    if settings.device != "cpu" and settings.scheduler is None:
+        from treefall.sampling.backends.devices import chosen_devices
+
+        chosen_devices(
+            settings.device
+        )  # a wrong name or a missing driver is an error even if nothing is sampled
+    return settings
 
 
 def describe(settings: Settings, **others: Any) -> dict[str, Any]:

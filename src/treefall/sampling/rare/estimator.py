@@ -64,8 +64,7 @@ class Estimator:
         network = network_of(self._circuit)
         self.trainer = trainer = Trainer(self._circuit, network, self._rng(), self._spread)
         self._ceiling = ceiling(network)
-        note = "no failure was found or ruled out in time; raise --time-limit"
-        self.estimate = replace(Estimate.unknown(METHOD, note), high=self._ceiling)
+        self.estimate = self._unseen(None)
         yield from trainer.seed()
         if trainer.is_impossible:
             self.estimate = Estimate.exact(METHOD, 0.0, "proved impossible")
@@ -161,14 +160,14 @@ class Estimator:
         tolerance = self._settings.tolerance(summary.probability)
         return self._is_sound(summary) and self._half_width(summary) <= tolerance
 
+    def _unseen(self, trials: int | None) -> Estimate:
+        note = "no failure was sampled or ruled out; raise --time-limit or --trials"
+        return replace(Estimate.unknown(METHOD, note), high=self._ceiling, trials=trials)
+
     def _report(self, summary: Summary, is_trained: bool, is_done: bool) -> Estimate:
         probability, note = min(summary.probability, self._ceiling), None
         if not probability:
-            return (
-                replace(self.estimate, trials=summary.trials)
-                if self.estimate.probability is None
-                else self.estimate
-            )
+            return self._unseen(summary.trials)
         # Markov's inequality: an unbiased estimate that cannot be negative is seldom far too high.
         low, high = probability * (1 - self._settings.confidence), self._ceiling
         if self._is_sound(summary):

@@ -10,8 +10,8 @@ from treefall.sampling.rare.network import Network, wiring_of
 from treefall.sampling.rare.walk import (
     Starts,
     Walker,
-    begin_walk,
     Workspace,
+    begin_walk,
     demand,
     fill_table,
     new_workspace,

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from treefall.circuit.clauses import tseitin
 from treefall.circuit.graph import Circuit
 
-_CONFLICTS_PER_STEP = 2000
+# MiniSat keeps to a budget; Glucose checks it only when it restarts, which can be many seconds late.
+_PROPAGATIONS_PER_STEP = 200_000
 
 
 class Satisfier:
@@ -17,12 +18,12 @@ class Satisfier:
 
         formula = tseitin(circuit)
         self._events = circuit.event_count
-        self._solver = Solver(name="glucose4", bootstrap_with=[*formula.clauses, formula.roots])
+        self._solver = Solver(name="minisat22", bootstrap_with=[*formula.clauses, formula.roots])
         self._solver.set_phases([-event for event in range(1, self._events + 1)])
 
     def step(self) -> bool | None:
         """Whether the root can be true, or None if that is not yet known."""
-        self._solver.conf_budget(_CONFLICTS_PER_STEP)
+        self._solver.prop_budget(_PROPAGATIONS_PER_STEP)
         verdict: bool | None = self._solver.solve_limited(expect_interrupt=True)
         return verdict
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 EXAMPLES = 1024
 _LARGEST_POOL = 16_384
 _POOL_BYTES = 2**26
-_MOST_SEEDS = 16_384
+_MOST_PROBES = 32_768
+_PROBING_ROUNDS = 2
 _SEARCH_SIZE = 4 * BLOCK
 _SEARCHES_AT_ONCE = 8
 _FEWEST_SEARCHES = 16
@@ -39,7 +41,7 @@ class Trainer:
 
     def __init__(self, circuit: Circuit, network: Network, rng: np.random.Generator, spread: Map) -> None:
         self._circuit, self._network, self._rng, self._spread = circuit, network, rng, spread
-        self._searches = 0
+        self._searches = self._rounds = 0
         self._guessing = False
         self._capacity = max(64, min(_LARGEST_POOL, _POOL_BYTES // new_sets(network, 1).nbytes))
         even = np.ones(len(network.options))
@@ -50,9 +52,7 @@ class Trainer:
 
     def seed(self) -> Iterator[None]:
         """Find the first failure sets, or prove that there is none."""
-        for sets in self._walks_from_every_node():
-            self._add(minimal_sets(self._network, sets, self._rng))
-            yield
+        yield from self._probe()
         if not len(self.proposal.pool):
             satisfier = Satisfier(self._circuit)
             while (verdict := satisfier.step()) is None:
@@ -66,7 +66,7 @@ class Trainer:
             self._start_guessing()
         for count in (1, 1, 2):
             found = yield from self._search(count)
-        self._teach_rest(found)
+        self._teach_rest(_lessons(found.sets, found.mass))
 
     def improve(
         self, probability: float, negligible: float, pooled: Examples, rest: Examples
@@ -85,6 +85,9 @@ class Trainer:
         yield
         before = self.proposal.pool
         found = self._add(minimal_sets(self._network, rest.sets, self._rng))
+        self._rounds += 1
+        if self._rounds <= _PROBING_ROUNDS and not self.proposal.is_likely:
+            rest = rest.joined((yield from self._probe()))
         # If the walks found what the search did not, the search has more to do.
         self.last_gain = max(self.last_gain, self._gain_over(before))
         limit = _FEWEST_SEARCHES if self.proposal.is_likely else self._searches + _MOST_NEW_SEARCHES
@@ -94,26 +97,33 @@ class Trainer:
             found = yield from self._search(min(self._searches, _MOST_NEW_SEARCHES))
         if self.proposal.is_likely:
             self.last_gain = 0.0  # plain trials have no blind spot
-        self._teach_rest(found, rest)
+        # What the search found last is the best picture of what it has not found yet.
+        self._teach_rest(rest.joined(_lessons(found.sets, found.mass)))
 
-    def _walks_from_every_node(self) -> Iterator[Words]:
-        """A shared event or gate fails several inputs at once, which the chances cannot foresee.
+    def _probe(self) -> Generator[None, None, Examples]:
+        """Force each event and gate in turn, and walk on from there. Returns the heaviest trials that are new.
 
-        So each gets a walk that starts with it, and then uses it wherever it helps.
+        A node that fails several inputs at once looks unlikely from each, however deep it lies. Once it is
+        forced, the walk uses it wherever it helps, and the weight shows how much its whole family matters.
         """
-        network, rng = self._network, self._rng
-        nodes = np.arange(1, len(network.parent_start) - 1)
-        is_shared = np.diff(network.parent_start)[1:] > 1
-        literals = (2 * nodes[(nodes < network.first) | is_shared]).astype(np.int32)
-        literals = rng.permutation(literals)[:_MOST_SEEDS]
+        network, rng, proposal = self._network, self._rng, self.proposal
+        rarer = 2 * np.arange(len(network.chance) // 2) + (network.chance[1::2] < network.chance[::2])
+        literals = rng.permutation(np.append(rarer[1:], network.root))[:_MOST_PROBES].astype(np.int32)
         starts = Starts(
             np.arange(len(literals) + 1, dtype=np.int32), literals, np.ones(len(literals), np.bool_)
         )
-        chosen = np.resize(np.arange(len(literals), dtype=np.int32), max(len(literals), 3 * BLOCK // 2))
-        chosen = np.append(np.full(BLOCK // 2, NO_START, np.int32), chosen)
-        for offset in range(0, len(chosen), 2 * BLOCK):
-            trials = draw(network, self.proposal.rest_boost, starts, chosen[offset : offset + 2 * BLOCK], rng)
-            yield trials.sets[trials.weights > 0]
+        repeats = -(-2 * BLOCK // len(literals))
+        chosen = np.tile(np.arange(len(literals), dtype=np.int32), repeats)
+        even, lessons = np.ones(len(network.options)), []
+        for offset in range(0, len(chosen), 4 * BLOCK):
+            trials = draw(
+                network, even, starts, chosen[offset : offset + 4 * BLOCK], rng, proposal.pool.starts
+            )
+            weights = np.where(trials.covers == 0, trials.weights / repeats, 0.0)
+            self._add(minimal_sets(network, trials.sets[weights > 0], rng))
+            lessons.append(_lessons(trials.sets, weights))
+            yield
+        return reduce(Examples.joined, lessons).best(EXAMPLES // 2)
 
     def _search(self, count: int) -> Generator[None, None, Pool]:
         """Returns the sets that were new at the end."""
@@ -134,13 +144,9 @@ class Trainer:
         self.last_gain = self._gain_over(before)
         return found
 
-    def _teach_rest(self, found: Pool, walked: Examples | None = None) -> None:
-        """What the search found last is the best picture of what it has not found yet."""
+    def _teach_rest(self, lessons: Examples) -> None:
         if self.proposal.is_likely:
             return
-        lessons = Examples(found.sets, np.full(len(found), NO_START, np.int32), found.mass, found.mass)
-        lessons = lessons.best(EXAMPLES // 2)
-        lessons = lessons if walked is None else lessons.joined(walked)
         boost = learn(self._network, self.proposal.rest_boost, self.proposal.pool.starts, lessons)
         self.proposal = replace(self.proposal, rest_boost=boost)
 
@@ -169,3 +175,7 @@ class Trainer:
         self.proposal = replace(self.proposal, pool=Pool.empty(self._network))
         self._add(sets)
         self.last_gain = math.inf
+
+
+def _lessons(sets: Words, weights: Floats) -> Examples:
+    return Examples(sets, np.full(len(sets), NO_START, np.int32), weights, weights).best(EXAMPLES // 2)

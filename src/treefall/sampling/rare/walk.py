@@ -28,7 +28,7 @@ _DARING = (0.003, 0.04, 0.3)
 _SHARE = (0.6, 0.25, 0.15)  # of the walks, for each degree of daring
 NO_START, NO_WALK = -1, -2  # in place of a start: walk from the root alone; leave everything to chance
 _FRESH, _STALE, _DEMANDED = 0, 1, 2
-_TOUCHED, _PENDING, LANE, _SCALE = 0, 1, 2, 3  # cells of `count`
+_TOUCHED, _PENDING, LANE, _SCALE, _ROOTED = range(5)  # cells of `count`
 # A long walk multiplies thousands of probabilities, so their products are kept in range by this factor.
 _RESCALE = 1e100
 
@@ -80,7 +80,7 @@ def new_workspace(network: Network) -> Workspace:
     cells = ((network.threshold + 2) * (arity - network.threshold + 3)).max(initial=0)
     sizes = (nodes, nodes, nodes, nodes, edges + nodes, edges)
     status, listed, touched, pending, stack, open_options = (np.zeros(size, np.int32) for size in sizes)
-    table, count, must = np.empty(cells), np.zeros(4, np.int32), aligned_zeros(2 * nodes * WORDS, np.uint64)
+    table, count, must = np.empty(cells), np.zeros(5, np.int32), aligned_zeros(2 * nodes * WORDS, np.uint64)
     chance = network.chance.copy()
     return Workspace(
         chance, status, listed, touched, pending, stack, open_options, table, count, np.ones(1), must
@@ -111,7 +111,7 @@ def restore(wiring: Wiring, walker: Walker) -> None:
         walker.status[node] = walker.listed[node] = _FRESH
         walker.chance[2 * node] = wiring.chance[2 * node]
         walker.chance[2 * node + 1] = wiring.chance[2 * node + 1]
-    walker.count[_TOUCHED] = walker.count[_PENDING] = walker.count[_SCALE] = 0
+    walker.count[_TOUCHED] = walker.count[_PENDING] = walker.count[_SCALE] = walker.count[_ROOTED] = 0
     walker.forced[0] = 1.0
 
 
@@ -184,8 +184,6 @@ def demand(wiring: Wiring, walker: Walker, literal: int) -> None:
 def begin_walk(wiring: Wiring, walker: Walker, literals: Pointer, begin: int, end: int) -> None:
     for place in range(begin, end):
         demand(wiring, walker, np.int64(literals[place]))
-    refresh(wiring, walker, wiring.root >> 1)
-    demand(wiring, walker, wiring.root)
 
 
 @subroutine
@@ -195,7 +193,13 @@ def next_choice(wiring: Wiring, walker: Walker) -> tuple[int, int]:
     Returns how many more of its inputs must be true, and how many are open: those are in `open_options`.
     The walk is over when none is needed.
     """
-    while walker.count[_PENDING] and walker.forced[0]:
+    while walker.forced[0] and (walker.count[_PENDING] or not walker.count[_ROOTED]):
+        if not walker.count[_PENDING]:
+            # The root comes after the start is explained, and so can make use of all that the start forced.
+            walker.count[_ROOTED] = 1
+            refresh(wiring, walker, wiring.root >> 1)
+            demand(wiring, walker, wiring.root)
+            continue
         # Gates without a choice go first, so that each choice knows all that is already settled.
         place = last = walker.count[_PENDING] - 1
         while place >= 0 and last - place < 64 and _has_choice(wiring, walker.pending[place]):
@@ -281,7 +285,7 @@ def choose(
 
 @subroutine
 def walk(wiring: Wiring, walker: Walker, boost: Pointer, state: Pointer) -> float:
-    """Explain every pending demand. Returns P(forced events) over the probability of this walk."""
+    """Explain the start, then the root. Returns P(forced events) over the probability of this walk."""
     pick = random_fraction(state)
     daring = _DARING[0] if pick < _SHARE[0] else _DARING[1] if pick < _SHARE[0] + _SHARE[1] else _DARING[2]
     calm, curious, wild = _SHARE

@@ -1,0 +1,116 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import treefall
+from treefall.results.arithmetic import conditional, weighted_sum
+from treefall.results.estimate import Estimate
+from treefall.results.wording import interval
+
+TOP = 1 - 0.99 * 0.98
+TRIP = 1 - 0.9 * 0.95
+METHODS = ["auto", "exact", "monte-carlo", "importance-sampling", "truth-table"]
+
+
+def holds(row, truth):
+    return row.low * (1 - 1e-12) <= truth <= row.high * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_holds_the_closed_form(pumps, method):
+    results = treefall.quantify(pumps, method=method, confidence=0.9999)
+    assert [row.name for row in results] == ["Top", "Trip"]
+    assert results.converged and holds(results["Top"], TOP) and holds(results["Trip"], TRIP)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_conditions_on_events_and_gates(pumps, method):
+    def ask(given):
+        return treefall.quantify(pumps, target="Top", given=given, method=method, confidence=0.9999)[0]
+
+    assert holds(ask({"a": True}), 1 - 0.99 * 0.8)
+    assert holds(ask({"Trip": False}), 0.01)
+    row = ask({"Trip": True, "power": False})
+    assert holds(row, 0.02 / TRIP)
+    assert row.converged and row.high - row.low <= 0.02 * row.probability
+
+
+@pytest.mark.parametrize("given", [{"Both": True, "a": False}, {"Both": True, "Trip": False}])
+def test_an_impossible_condition_is_refused(pumps, given):
+    with pytest.raises(treefall.UsageError, match="cannot happen"):
+        treefall.quantify(pumps, given=given)
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "importance-sampling"])
+def test_sums_over_sequences_hold_the_exact_ones(method):
+    plant = treefall.load(treefall.examples.path("plant"))
+    exact = treefall.quantify(plant, method="exact")
+    options = {"trials": 1e7} if method == "monte-carlo" else {}
+    sampled = treefall.quantify(plant, method=method, confidence=0.9999, **options)
+    for row, truth in zip((*sampled, *sampled.totals), (*exact, *exact.totals), strict=True):
+        assert row.frequency_low * (1 - 1e-12) <= truth.frequency <= row.frequency_high * (1 + 1e-12)
+    damage = sum(row.frequency for row in exact if row.end_state == "CoreDamage" and row.kind == "sequence")
+    assert exact["CoreDamage"].frequency == pytest.approx(damage)
+
+
+def test_a_sum_with_an_unsolved_term_has_no_value_but_keeps_its_bounds():
+    total = weighted_sum(
+        [(2.0, Estimate.exact("exact", 0.25)), (1e-3, Estimate.unknown("exact", "too large"))]
+    )
+    assert (total.evidence, total.probability, total.low, total.high) == ("bounds", None, 0.5, 0.501)
+    assert (total.converged, total.note) == (False, "too large")
+
+
+def test_a_ratio_of_unsolved_parts_is_unknown():
+    ratio = conditional(Estimate.unknown("exact"), Estimate.unknown("exact"))
+    assert (ratio.probability, ratio.low, ratio.high, ratio.converged) == (None, 0, 1, False)
+
+
+def test_intervals_are_rounded_outward():
+    assert interval(1.2349e-3, 1.9991e-3) == "[1.23e-03, 2.00e-03]"
+    assert interval(0.0, 5.2901e-6) == "[0, 5.30e-06]"
+
+
+def test_stream_ends_with_the_results_of_quantify(pumps):
+    options = {"method": "monte-carlo", "trials": 1_000_003}
+    *_, last = treefall.stream(pumps, **options)
+    assert last.rows == treefall.quantify(pumps, **options).rows
+    assert last["Top"].probability == last["Top"].hits / 1_000_003
+
+
+def test_an_endless_stream_improves_and_can_be_left(pumps):
+    first, second = itertools.islice(treefall.stream(pumps, trials=1e15), 2)
+    assert 0 < first["Top"].trials <= second["Top"].trials
+    assert not second.converged
+
+
+def test_an_interruption_keeps_the_results_so_far(pumps):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(treefall.Interrupted) as stop:
+        treefall.quantify(pumps, trials=1e15, confidence=0.999999, progress=interrupt)
+    assert holds(stop.value.results["Top"], TOP)
+
+
+def test_evaluate_by_name_and_by_row(pumps):
+    compiled = treefall.compile(pumps)
+    by_name = compiled.evaluate({"a": np.array([True, True, False]), "b": np.array([True, False, True])})
+    assert {name: row.tolist() for name, row in by_name.items()} == {
+        "Both": [True, False, False],
+        "Top": [True, False, False],
+        "Trip": [True, True, False],
+    }
+    words = dict(
+        zip(compiled.events, np.random.default_rng(0).integers(0, 2**63, (4, 5), np.uint64), strict=True)
+    )
+    packed = compiled.evaluate(np.array(list(words.values())))
+    assert np.array_equal(packed[compiled.gates.index("Top")], words["power"] | words["a"] & words["b"])
+    with pytest.raises(treefall.UsageError, match="did you mean 'power'"):
+        compiled.evaluate({"powr": True})
+
+
+def test_a_misspelt_option_is_named(pumps):
+    with pytest.raises(treefall.UsageError, match="did you mean 'rel_error'"):
+        treefall.quantify(pumps, rel_err=0.1)
