@@ -114,9 +114,8 @@ def auto(seed):
     for other in range(seed, seed + 5):
         run = command("quantify", MODELS / "aralia" / "nus9601.xml", "--seed", other)
         row = run.document["results"][0]
-        print(
-            f"  nus9601, seed {other}: {describe(row)}, held {row['low'] <= truth <= row['high']}, {run.seconds:.1f} s"
-        )
+        held = row["low"] <= truth <= row["high"]
+        print(f"  nus9601, seed {other}: {describe(row)}, held {held}, {run.seconds:.1f} s")
     exact, default = command("quantify", *PWR, "--method", "exact"), command("quantify", *PWR)
     print(f"PWR: auto {default.seconds:.1f} s {methods(default)}, exact {exact.seconds:.1f} s")
 
@@ -138,7 +137,8 @@ def cafta(seed):
                 agreeing += bool(low <= row["high"] and row["low"] <= high)
         apart = sum(not overlap(a, b) for a, b in zip(rows, forced.document["results"], strict=True))
         print(
-            f"{path.name}: auto {methods(run)}, {run.seconds:.1f} s; {agreeing} of {compared} agree with the reference"
+            f"{path.name}: auto {methods(run)}, {run.seconds:.1f} s; "
+            f"{agreeing} of {compared} agree with the reference"
         )
         print(f"  forced {methods(forced)}, {forced.seconds:.1f} s; {apart} intervals miss auto's")
 
@@ -156,7 +156,8 @@ def synthetic(seed):
         spread = max(row["probability"] for row in rows) / min(row["probability"] for row in rows) - 1
         agree = all(overlap(a, b) for a in rows for b in rows)
         print(
-            f"  three forced seeds: {max(r.seconds for r in runs):.1f} s at most, spread {spread:.2%}, all overlap {agree}"
+            f"  three forced seeds: {max(r.seconds for r in runs):.1f} s at most, "
+            f"spread {spread:.2%}, all overlap {agree}"
         )
 
 

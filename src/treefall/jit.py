@@ -15,6 +15,9 @@ from treefall import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# For an index that is passed on inside a kernel: each width of integer would compile the callee again.
+wide: Callable[[Any], int] = cast(Any, numba.int64)
+
 # `_load_quickly` uses Numba's private parts, so it is kept to the version that it was tested with.
 _QUICK_LOAD_VERSION = (0, 68)
 _PACKAGE = Path(__file__).parent

@@ -7,6 +7,7 @@ that one that stalls never takes it all.
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,8 @@ def auto(circuit: Circuit, settings: Settings, deadline: Deadline) -> Generator[
     # Sampling costs the square of the precision, so a finer one justifies that much more exact work.
     patience = min(1e4, max(1.0, (DEFAULT_REL_ERROR / (settings.rel_error or DEFAULT_REL_ERROR)) ** 2))
     stages: list[tuple[Stage, float]] = [
-        (lambda *given: exact(*given, effort=int(patience * _EXACT_EFFORT)), 0.3),
-        (lambda *given: _bounds(*given, effort=_TABLE_EFFORT), 0.1),
+        (partial(exact, effort=int(patience * _EXACT_EFFORT)), 0.3),
+        (partial(_bounds, effort=_TABLE_EFFORT), 0.1),
         (_plain_sampling, 0.4),
         (_importance_sampling, 0.85),
         (_bounds, 0.5),

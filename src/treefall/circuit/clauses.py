@@ -7,7 +7,7 @@ from treefall.circuit.graph import PARITY, Circuit
 
 @dataclass
 class Clauses:
-    """Event e is variable e + 1. Every other variable is defined by the events, so model counts carry over."""
+    """Event e is variable e + 1. The events define every other variable, so model counts carry over."""
 
     variables: int
     clauses: list[list[int]] = field(default_factory=list)

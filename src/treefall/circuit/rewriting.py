@@ -6,7 +6,7 @@ An AND is handled as the negated OR of its negated inputs, so one set of rules s
 import numpy as np
 
 from treefall.circuit.graph import FALSE, PARITY, TRUE, Indices
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 
 AS_OR, AS_AND, AS_XOR, AS_VOTE = 0, 1, 2, 3
 _UNKNOWN = -1
@@ -109,7 +109,7 @@ def rewrite(
     if operand_count:
         for index in range(operand_count):
             found[index] = image[operands[index] >> 1] ^ (operands[index] & 1)
-        one = np.int64(1)  # a literal 1 would compile the callee a second time
+        one = wide(1)  # a literal 1 would compile the callee a second time
         new_roots[0] = _at_least(one, found, operand_count, first, made, table, marks) ^ top_sign
     total = table[size]
     return made[0][:total], made[1][: total + 1], made[2][: made[1][total]], new_roots
@@ -239,7 +239,7 @@ def _parity(
         elif literal != FALSE:
             found[kept] = literal
             kept += 1
-    return (_share(np.int64(PARITY), found, kept, first, made, table) if kept else FALSE) ^ sign
+    return (_share(wide(PARITY), found, kept, first, made, table) if kept else FALSE) ^ sign
 
 
 @subroutine

@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="treefall",
         description="Quantify fault trees and event trees.",
-        epilog="Exit status: 0 done; 2 bad input; 3 a limit came before the precision asked for; 130 interrupted.",
+        epilog="Exit status: 0 done; 2 bad input; 3 a limit came before the precision; 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"treefall {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from treefall.circuit.graph import Words
-from treefall.jit import subroutine
+from treefall.jit import subroutine, wide
 from treefall.sampling.rare.network import Network, Wiring
 from treefall.sampling.vectors import Lanes, Pointer, aligned_zeros, count_above, load, repeat, store
 
@@ -51,7 +51,7 @@ def random_word(state: Pointer) -> np.uint64:
 
 @subroutine
 def random_fraction(state: Pointer) -> float:
-    return float(np.int64(random_word(state) >> np.uint64(11))) * 2.0**-53
+    return float(wide(random_word(state) >> np.uint64(11))) * 2.0**-53
 
 
 @subroutine
@@ -75,7 +75,7 @@ def literal_row(block: Pointer, literal: int) -> Lanes:
 
 @subroutine
 def holds(block: Pointer, literal: int, lane: int) -> bool:
-    return (np.int64(block[(literal >> 1) * WORDS + (lane >> 6)]) >> (lane & 63) ^ literal) & 1 != 0
+    return (wide(block[(literal >> 1) * WORDS + (lane >> 6)]) >> (lane & 63) ^ literal) & 1 != 0
 
 
 @subroutine
@@ -106,7 +106,7 @@ def gate_row(wiring: Wiring, block: Pointer, node: int, planes: Pointer) -> Lane
         store(planes, depth * WORDS, row ^ -(-needed >> depth & 1))
         depth += 1
     for edge in range(begin, end):
-        row |= add_ones(planes, depth, literal_row(block, np.int64(wiring.inputs[edge])))
+        row |= add_ones(planes, depth, literal_row(block, wide(wiring.inputs[edge])))
     return row
 
 
@@ -125,7 +125,7 @@ def read_sets(sets: Words, offset: int, block: Pointer, first: int) -> None:
         for part in range(sets.shape[1]):
             bits = sets[offset + lane, part]
             while bits:
-                node = 1 + 64 * part + np.int64(trailing_zeros(bits))
+                node = 1 + 64 * part + wide(trailing_zeros(bits))
                 block[node * WORDS + (lane >> 6)] |= ONE << np.uint64(lane & 63)
                 bits &= bits - ONE
 
@@ -137,7 +137,7 @@ def write_sets(block: Pointer, first: int, sets: Words, offset: int) -> None:
         for word in range(WORDS):
             bits = block[(1 + event) * WORDS + word]
             while bits:
-                trial = offset + 64 * word + np.int64(trailing_zeros(bits))
+                trial = offset + 64 * word + wide(trailing_zeros(bits))
                 if trial < len(sets):
                     sets[trial, event >> 6] |= ONE << np.uint64(event & 63)
                 bits &= bits - ONE

@@ -1,6 +1,6 @@
 """A few trials that stand for many, to learn from."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,14 @@ class Examples(NamedTuple):
     priority: Floats  # the weight over a uniform random number
 
     def joined(self, other: "Examples") -> "Examples":
-        return Examples(*map(np.concatenate, zip(self, other, strict=True)))
+        pairs: Any = zip(self, other, strict=True)
+        return self._make(map(np.concatenate, pairs))
 
     def best(self, most: int) -> "Examples":
         kept = np.flatnonzero(self.priority)
         if len(kept) > most:
             kept = np.sort(kept[np.argpartition(-self.priority[kept], most)[:most]])
-        return Examples(*(column[kept] for column in self))
+        return self._make(column[kept] for column in self)
 
     def as_sample(self, most: int, trials: int) -> "Examples":
         """After `best(most)`: each weighs what it stands for, so that the weights sum to about the mean."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from treefall.circuit.graph import Floats, Indices, Words
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 from treefall.sampling.rare.blocks import BLOCK, WORDS, evaluate, holds, new_block, read_sets
 from treefall.sampling.rare.examples import Examples
 from treefall.sampling.rare.network import Network, wiring_of
@@ -96,7 +96,7 @@ def _replay(
                 fill_table(wiring, walker, pointer(boost), needed, still_open)
                 _expect(walker, needed, still_open, weights[offset + lane], pointer(reach), pointer(expected))
                 for index in range(still_open):
-                    child = np.int64(wiring.options[walker.open_options[index]])
+                    child = wide(wiring.options[walker.open_options[index]])
                     true = holds(block, child, lane)
                     demand(wiring, walker, child if true else child ^ 1)
                     taken[walker.open_options[index]] += weights[offset + lane] * true

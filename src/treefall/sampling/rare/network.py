@@ -6,7 +6,7 @@ import numpy as np
 
 from treefall.circuit.graph import PARITY, Circuit, CircuitBuilder, Floats, Indices
 from treefall.circuit.simplify import cone
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 from treefall.sampling.vectors import Pointer, pointer
 
 # A chance of 0 means "cannot be", so a product must never underflow to it.
@@ -124,7 +124,7 @@ def _times(a: float, b: float) -> float:
 def guess_gate(wiring: Wiring, chance: Pointer, node: int, exactly: Pointer) -> None:
     """Set both chances of a gate from those of its inputs. Neither is found by subtraction."""
     begin, end = wiring.start[node - wiring.first], wiring.start[node - wiring.first + 1]
-    needed, sign = np.int64(wiring.threshold[node - wiring.first]), 0
+    needed, sign = wide(wiring.threshold[node - wiring.first]), 0
     if 2 * needed > end - begin + 1:
         needed, sign = end - begin - needed + 1, 1
     true, false = 0.0, 1.0

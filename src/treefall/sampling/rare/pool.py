@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices, Words
-from treefall.jit import kernel
+from treefall.jit import kernel, wide
 from treefall.sampling.rare.blocks import ONE, new_sets
 from treefall.sampling.rare.network import Network, wiring_of
 from treefall.sampling.rare.walk import Starts, Workspace, assume, new_workspace, refresh, restore, walker_of
@@ -87,7 +87,7 @@ def _as_literals(sets: Words) -> tuple[Indices, Indices]:
                 bits = sets[index, part]
                 while bits:
                     if filling:
-                        literals[count] = 2 * (1 + 64 * part + np.int64(trailing_zeros(bits)))
+                        literals[count] = 2 * (1 + 64 * part + wide(trailing_zeros(bits)))
                     count += 1
                     bits &= bits - ONE
             begin[index + 1] = count
@@ -107,7 +107,7 @@ def _weigh(
         for place in range(begin[index], begin[index + 1]):
             probability[index] *= network.chance[literals[place]]
             if guessing:
-                assume(wiring, walker, np.int64(literals[place]))
+                assume(wiring, walker, wide(literals[place]))
         if guessing:
             refresh(wiring, walker, network.root >> 1)
             chance[index] = walker.chance[network.root]

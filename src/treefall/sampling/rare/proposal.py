@@ -40,7 +40,7 @@ class Proposal:
         return _examples(trials.sets, chosen, np.where(trials.covers == 0, trials.weights, 0.0), rng)
 
     def beyond(self, other: Pool, count: int, rng: np.random.Generator) -> float:
-        """Roughly, the probability in this pool that the other lacks; overlaps within this one count twice."""
+        """The probability in this pool that the other lacks, with overlaps in this one counted twice."""
         chosen = self._choose(count, rng)
         trials = draw(self.network, self.pooled_boost, self.pool.starts, chosen, rng, other.starts)
         return float(np.mean(trials.weights / self._shares[chosen] * (trials.covers == 0)))

@@ -4,7 +4,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from treefall.circuit.graph import Indices, Words
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 from treefall.sampling.rare.blocks import (
     ALL,
     BLOCK,
@@ -73,7 +73,7 @@ def _search(
         work = 0
         for sweep in range(stirs + 1):
             for place in range(orders.shape[1]):
-                node = np.int64(orders[number, place])
+                node = wide(orders[number, place])
                 lanes = load(block, node * WORDS, WORDS)
                 if sweep < stirs:
                     for word in range(WORDS):
@@ -123,7 +123,7 @@ def _try_flip(
         while not waiting[word]:
             word += 1
             work += 1
-        node = 64 * word + np.int64(trailing_zeros(waiting[word]))
+        node = 64 * word + wide(trailing_zeros(waiting[word]))
         waiting[word] &= waiting[word] - ONE
         queued -= 1
         work += wiring.start[node - wiring.first + 1] - wiring.start[node - wiring.first]

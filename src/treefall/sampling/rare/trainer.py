@@ -47,7 +47,7 @@ class Trainer:
         even = np.ones(len(network.options))
         self.proposal = Proposal(network, Pool.empty(network), even, even)
         self.is_impossible = False
-        # The probability that the last doubling of the search added to the pool: a measure of what it still lacks.
+        # The probability that the search's last doubling added to the pool: a measure of what it lacks.
         self.last_gain = math.inf
 
     def seed(self) -> Iterator[None]:
@@ -101,7 +101,7 @@ class Trainer:
         self._teach_rest(rest.joined(_lessons(found.sets, found.mass)))
 
     def _probe(self) -> Generator[None, None, Examples]:
-        """Force each event and gate in turn, and walk on from there. Returns the heaviest trials that are new.
+        """Force each event and gate in turn, and walk on from there. Returns the heaviest new trials.
 
         A node that fails several inputs at once looks unlikely from each, however deep it lies. Once it is
         forced, the walk uses it wherever it helps, and the weight shows how much its whole family matters.

@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from treefall.circuit.graph import Floats, Indices, Words
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 from treefall.sampling.rare.blocks import (
     ALL,
     BLOCK,
@@ -50,7 +50,7 @@ def draw(
     rng: np.random.Generator,
     counted: Starts | None = None,
 ) -> Trials:
-    """One trial for each chosen start, NO_START or NO_WALK. Covers are by `counted`, or else by the starts."""
+    """One trial for each chosen start, NO_START or NO_WALK. Covers are by `counted`, if it is given."""
     trials = Trials(new_sets(network, len(chosen)), np.zeros(len(chosen)), np.zeros(len(chosen), np.int32))
     state = rng.integers(0, 2**64, 1, np.uint64)
     _draw(
@@ -85,7 +85,7 @@ def _draw(
     for offset in range(0, len(chosen), BLOCK):
         lanes = min(BLOCK, len(chosen) - offset)
         for lane in range(lanes):
-            walker.count[LANE] = lane
+            walker.counter[LANE] = lane
             start = chosen[offset + lane]
             begin, end = (0, 0) if start < 0 else (starts.begin[start], starts.begin[start + 1])
             weight = 1.0
@@ -95,7 +95,7 @@ def _draw(
                 restore(wiring, walker)
             else:
                 for place in range(begin, end):
-                    require(walker, np.int64(starts.literals[place]))
+                    require(walker, wide(starts.literals[place]))
                     weight *= wiring.chance[starts.literals[place]]
                 require(walker, wiring.root)
             trials.weights[offset + lane] = weight
@@ -137,13 +137,13 @@ def _count_covers(
     for start in range(len(starts.walks)):
         row = valid
         for place in range(begin[start], begin[start + 1]):
-            row &= literal_row(block, np.int64(literals[place]))
+            row &= literal_row(block, wide(literals[place]))
         if count_above(row, 0):
             store(spare, 0, row)
             for word in range(WORDS):
                 bits = spare[word]
                 while bits:
-                    lane = 64 * word + np.int64(trailing_zeros(bits))
+                    lane = 64 * word + wide(trailing_zeros(bits))
                     if lane < lanes:
                         covers[lane] += 1
                     bits &= bits - ONE

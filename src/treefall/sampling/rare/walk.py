@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices, Words
-from treefall.jit import subroutine
+from treefall.jit import subroutine, wide
 from treefall.sampling.rare.blocks import ONE, WORDS, random_fraction
 from treefall.sampling.rare.network import Network, Wiring, guess_gate
 from treefall.sampling.vectors import Pointer, aligned_zeros, pointer
@@ -28,7 +28,7 @@ _DARING = (0.003, 0.04, 0.3)
 _SHARE = (0.6, 0.25, 0.15)  # of the walks, for each degree of daring
 NO_START, NO_WALK = -1, -2  # in place of a start: walk from the root alone; leave everything to chance
 _FRESH, _STALE, _DEMANDED = 0, 1, 2
-_TOUCHED, _PENDING, LANE, _SCALE, _ROOTED = range(5)  # cells of `count`
+_TOUCHED, _PENDING, LANE, _SCALE, _ROOTED = range(5)  # cells of `counter`
 # A long walk multiplies thousands of probabilities, so their products are kept in range by this factor.
 _RESCALE = 1e100
 
@@ -50,7 +50,7 @@ class Workspace(NamedTuple):
     stack: Indices
     open_options: Indices
     table: Floats
-    count: Indices
+    counter: Indices
     forced: Floats  # one cell: the probability of the events forced so far; 0 after a contradiction
     must: Words  # by literal, the lanes where it must hold: events to force, and gates left to chance
 
@@ -66,7 +66,7 @@ class Walker(NamedTuple):
     stack: Pointer
     open_options: Pointer
     table: Pointer
-    count: Pointer
+    counter: Pointer
     forced: Pointer
     must: Pointer
 
@@ -98,7 +98,7 @@ def walker_of(space: Workspace) -> Walker:
         pointer(space.stack),
         pointer(space.open_options),
         pointer(space.table),
-        pointer(space.count),
+        pointer(space.counter),
         pointer(space.forced),
         pointer(space.must),
     )
@@ -106,12 +106,12 @@ def walker_of(space: Workspace) -> Walker:
 
 @subroutine
 def restore(wiring: Wiring, walker: Walker) -> None:
-    for index in range(walker.count[_TOUCHED]):
+    for index in range(walker.counter[_TOUCHED]):
         node = walker.touched[index]
         walker.status[node] = walker.listed[node] = _FRESH
         walker.chance[2 * node] = wiring.chance[2 * node]
         walker.chance[2 * node + 1] = wiring.chance[2 * node + 1]
-    walker.count[_TOUCHED] = walker.count[_PENDING] = walker.count[_SCALE] = walker.count[_ROOTED] = 0
+    walker.counter[_TOUCHED] = walker.counter[_PENDING] = walker.counter[_SCALE] = walker.counter[_ROOTED] = 0
     walker.forced[0] = 1.0
 
 
@@ -126,8 +126,8 @@ def assume(wiring: Wiring, walker: Walker, literal: int) -> None:
         node = walker.stack[depth]
         if not walker.listed[node]:
             walker.listed[node] = 1
-            walker.touched[walker.count[_TOUCHED]] = node
-            walker.count[_TOUCHED] += 1
+            walker.touched[walker.counter[_TOUCHED]] = node
+            walker.counter[_TOUCHED] += 1
         for edge in range(wiring.parent_start[node], wiring.parent_start[node + 1]):
             parent = wiring.parents[edge]
             if walker.status[parent] == _FRESH:
@@ -140,7 +140,7 @@ def assume(wiring: Wiring, walker: Walker, literal: int) -> None:
 def refresh(wiring: Wiring, walker: Walker, top: int) -> None:
     walker.stack[0], depth = top, 1
     while depth:
-        node, before = np.int64(walker.stack[depth - 1]), depth
+        node, before = wide(walker.stack[depth - 1]), depth
         if walker.status[node] == _STALE:
             for edge in range(wiring.start[node - wiring.first], wiring.start[node - wiring.first + 1]):
                 walker.stack[depth] = wiring.inputs[edge] >> 1
@@ -154,7 +154,7 @@ def refresh(wiring: Wiring, walker: Walker, top: int) -> None:
 
 @subroutine
 def require(walker: Walker, literal: int) -> None:
-    lane = walker.count[LANE]
+    lane = walker.counter[LANE]
     walker.must[literal * WORDS + (lane >> 6)] |= ONE << np.uint64(lane & 63)
 
 
@@ -171,19 +171,19 @@ def demand(wiring: Wiring, walker: Walker, literal: int) -> None:
         walker.forced[0] *= true
         if 0 < walker.forced[0] < 1 / _RESCALE:
             walker.forced[0] *= _RESCALE
-            walker.count[_SCALE] -= 1
+            walker.counter[_SCALE] -= 1
     elif false <= _LEFT_TO_CHANCE:
         require(walker, literal)
     else:
-        walker.pending[walker.count[_PENDING]] = literal
-        walker.count[_PENDING] += 1
+        walker.pending[walker.counter[_PENDING]] = literal
+        walker.counter[_PENDING] += 1
         assume(wiring, walker, literal)
 
 
 @subroutine
 def begin_walk(wiring: Wiring, walker: Walker, literals: Pointer, begin: int, end: int) -> None:
     for place in range(begin, end):
-        demand(wiring, walker, np.int64(literals[place]))
+        demand(wiring, walker, wide(literals[place]))
 
 
 @subroutine
@@ -193,30 +193,30 @@ def next_choice(wiring: Wiring, walker: Walker) -> tuple[int, int]:
     Returns how many more of its inputs must be true, and how many are open: those are in `open_options`.
     The walk is over when none is needed.
     """
-    while walker.forced[0] and (walker.count[_PENDING] or not walker.count[_ROOTED]):
-        if not walker.count[_PENDING]:
+    while walker.forced[0] and (walker.counter[_PENDING] or not walker.counter[_ROOTED]):
+        if not walker.counter[_PENDING]:
             # The root comes after the start is explained, and so can make use of all that the start forced.
-            walker.count[_ROOTED] = 1
+            walker.counter[_ROOTED] = 1
             refresh(wiring, walker, wiring.root >> 1)
             demand(wiring, walker, wiring.root)
             continue
         # Gates without a choice go first, so that each choice knows all that is already settled.
-        place = last = walker.count[_PENDING] - 1
+        place = last = walker.counter[_PENDING] - 1
         while place >= 0 and last - place < 64 and _has_choice(wiring, walker.pending[place]):
             place -= 1
         place = last if place < 0 else place
         literal = walker.pending[place]
         walker.pending[place] = walker.pending[last]
-        walker.count[_PENDING] = last
+        walker.counter[_PENDING] = last
 
         gate = (literal >> 1) - wiring.first
         begin, end = wiring.start[gate], wiring.start[gate + 1]
-        needed = end - begin - wiring.threshold[gate] + 1 if literal & 1 else np.int64(wiring.threshold[gate])
+        needed = end - begin - wiring.threshold[gate] + 1 if literal & 1 else wide(wiring.threshold[gate])
         still_open = 0
         for option in range(begin + (literal & 1) * wiring.edges, end + (literal & 1) * wiring.edges):
             child = wiring.options[option]
             if walker.status[child >> 1] == _STALE:
-                refresh(wiring, walker, np.int64(child >> 1))
+                refresh(wiring, walker, wide(child >> 1))
             if walker.chance[child ^ 1] == 0:
                 needed -= 1
             elif walker.chance[child]:
@@ -226,7 +226,7 @@ def next_choice(wiring: Wiring, walker: Walker) -> tuple[int, int]:
             walker.forced[0] = 0.0
         elif needed == still_open:
             for index in range(still_open):
-                demand(wiring, walker, np.int64(wiring.options[walker.open_options[index]]))
+                demand(wiring, walker, wide(wiring.options[walker.open_options[index]]))
         elif needed > 0:
             return needed, still_open
     return 0, 0
@@ -268,7 +268,7 @@ def choose(
     by_table = by_lot = 1.0
     trues = index = 0
     while trues < needed:
-        child = np.int64(wiring.options[walker.open_options[index]])
+        child = wide(wiring.options[walker.open_options[index]])
         guided = walker.table[trues * (still_open - needed + 1) + index - trues]
         even = (needed - trues) / (still_open - index)
         true = random_fraction(state) < (even if evenly else guided)
@@ -276,7 +276,7 @@ def choose(
         by_lot *= even if true else 1 - even
         if by_table + by_lot < 1 / _RESCALE:
             by_table, by_lot = by_table * _RESCALE, by_lot * _RESCALE
-            walker.count[_SCALE] += 1
+            walker.counter[_SCALE] += 1
         demand(wiring, walker, child if true else child ^ 1)
         trues += true
         index += 1
@@ -300,8 +300,8 @@ def walk(wiring: Wiring, walker: Walker, boost: Pointer, state: Pointer) -> floa
         wild *= (1 - _DARING[2]) * by_table + _DARING[2] * by_lot
         if calm + curious + wild < 1 / _RESCALE:
             calm, curious, wild = calm * _RESCALE, curious * _RESCALE, wild * _RESCALE
-            walker.count[_SCALE] += 1
+            walker.counter[_SCALE] += 1
     weight = walker.forced[0] / (calm + curious + wild)
-    for _ in range(abs(walker.count[_SCALE])):
-        weight *= _RESCALE if walker.count[_SCALE] > 0 else 1 / _RESCALE
+    for _ in range(abs(walker.counter[_SCALE])):
+        weight *= _RESCALE if walker.counter[_SCALE] > 0 else 1 / _RESCALE
     return weight
