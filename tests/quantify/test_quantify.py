@@ -111,6 +111,15 @@ def test_evaluate_by_name_and_by_row(pumps):
         compiled.evaluate({"powr": True})
 
 
+def test_a_compiled_model_gives_exact_probabilities_for_new_values(pumps):
+    compiled = treefall.compile(pumps)
+    top = compiled.gates.index("Top")
+    assert compiled.probability()[top] == pytest.approx(TOP)
+    assert compiled.probability(np.tile([0.5, 1e-200], (4, 1)))[top] == pytest.approx([0.625, 1e-200], abs=0)
+    with pytest.raises(treefall.UsageError, match="outside"):
+        compiled.probability([0.1, 0.1, 0.1, 1.1])
+
+
 def test_a_misspelt_option_is_named(pumps):
     with pytest.raises(treefall.UsageError, match="did you mean 'rel_error'"):
         treefall.quantify(pumps, rel_err=0.1)

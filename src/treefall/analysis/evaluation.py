@@ -1,7 +1,8 @@
 """The Eval query, by name."""
 
 from collections.abc import Mapping
-from typing import Any, overload
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +11,10 @@ from treefall.analysis.question import ModelSource, Values, lowered, settings_fr
 from treefall.circuit.compiled import CompiledModel
 from treefall.errors import UsageError
 from treefall.settings import Settings
+
+if TYPE_CHECKING:
+    from treefall.exact.diagram import Diagram
+    from treefall.sampling.evaluate import Evaluator
 
 
 class Compiled:
@@ -20,8 +25,6 @@ class Compiled:
     """
 
     def __init__(self, compiled: CompiledModel, settings: Settings) -> None:
-        from treefall.sampling.evaluate import Evaluator
-
         outputs = dict(compiled.gates)
         for target in compiled.targets:
             terms = target.probability or ()
@@ -31,7 +34,23 @@ class Compiled:
         self.gates: tuple[str, ...] = tuple(outputs)
         self.probabilities: NDArray[np.float64] = compiled.circuit.p.copy()
         self._row = {name: row for row, name in enumerate(self.events)}
-        self._evaluate = Evaluator(compiled.circuit.with_roots(list(outputs.values())), settings)
+        self._circuit, self._settings = compiled.circuit.with_roots(list(outputs.values())), settings
+
+    def probability(self, probabilities: ArrayLike | None = None) -> NDArray[np.float64]:
+        """The exact probability of every gate, for one probability an event, or for a column of them a case.
+
+        The first call builds a decision diagram, within the time and memory limits; each later one is a pass.
+        """
+        p = self.probabilities if probabilities is None else np.asarray(probabilities, np.float64)
+        if p.ndim not in (1, 2) or len(p) != len(self.events):
+            raise UsageError(
+                f"probabilities have shape {p.shape}; give {len(self.events)} rows, one an event"
+            )
+        if not ((p >= 0) & (p <= 1)).all():
+            raise UsageError("a probability is outside [0, 1]")
+        # The model's own values keep their complements, which 1 - p would round.
+        is_own = self._circuit.p == p.T
+        return self._diagram.probability(p.T, np.where(is_own, self._circuit.q, 1 - p.T)).T
 
     @overload
     def evaluate(self, states: Mapping[str, ArrayLike]) -> dict[str, NDArray[Any]]: ...
@@ -47,6 +66,18 @@ class Compiled:
         if not isinstance(states, Mapping):
             return self._evaluate(states)
         return dict(zip(self.gates, self._evaluate(self._stack(states)), strict=True))
+
+    @cached_property
+    def _evaluate(self) -> "Evaluator":
+        from treefall.sampling.evaluate import Evaluator
+
+        return Evaluator(self._circuit, self._settings)
+
+    @cached_property
+    def _diagram(self) -> "Diagram":
+        from treefall.exact.compiler import compile_diagram
+
+        return compile_diagram(self._circuit, self._settings)
 
     def _stack(self, states: Mapping[str, ArrayLike]) -> NDArray[Any]:
         rows = {name: np.asarray(state) for name, state in states.items()}
@@ -68,5 +99,5 @@ class Compiled:
 def compile(
     model: ModelSource, *, set: Values | None = None, mission_time: float | None = None, **options: Any
 ) -> Compiled:
-    """Make a model ready for `evaluate`. Of the options, `threads` and `device` apply."""
+    """Make a model ready for many queries. Of the options, the limits, `threads` and `device` apply."""
     return Compiled(lowered(model, mission_time, set), settings_from(options))

@@ -17,13 +17,14 @@ class Examples(NamedTuple):
 
     def joined(self, other: "Examples") -> "Examples":
         pairs: Any = zip(self, other, strict=True)
-        return self._make(map(np.concatenate, pairs))
+        columns: list[Any] = [np.concatenate(pair) for pair in pairs]
+        return Examples(*columns)
 
     def best(self, most: int) -> "Examples":
         kept = np.flatnonzero(self.priority)
         if len(kept) > most:
             kept = np.sort(kept[np.argpartition(-self.priority[kept], most)[:most]])
-        return self._make(column[kept] for column in self)
+        return Examples(self.sets[kept], self.chosen[kept], self.weights[kept], self.priority[kept])
 
     def as_sample(self, most: int, trials: int) -> "Examples":
         """After `best(most)`: each weighs what it stands for, so that the weights sum to about the mean."""
