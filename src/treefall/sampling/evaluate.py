@@ -13,6 +13,7 @@ from treefall.circuit.graph import Circuit, Words
 from treefall.circuit.simplify import simplify
 from treefall.errors import UsageError
 from treefall.jit import kernel
+from treefall.sampling.backends.devices import chosen_devices
 from treefall.sampling.gates import COPY, run_gates
 from treefall.sampling.schedule import STAGE, Program, Schedule, plan
 from treefall.sampling.stream import TILE_WORDS
@@ -24,16 +25,24 @@ _WORK_PER_THREAD = 500_000
 
 
 class Evaluator:
-    """A circuit made ready for many queries. Of the settings, `threads` and `device` apply."""
+    """A circuit made ready for many queries. Of the settings, `threads` and `device` apply.
+
+    Under `all` it stays on the CPU: copying states to a device takes longer than evaluating them here.
+    """
 
     def __init__(self, circuit: Circuit, settings: Settings | None = None) -> None:
         settings = settings or Settings()
         self._event_count = circuit.event_count
+        devices = [] if settings.device == "all" else chosen_devices(settings.device)
         numbered = replace(circuit, origin=np.arange(circuit.event_count, dtype=np.int32))
         self._schedule = plan(simplify(numbered), drawn=False)
         self._run: Callable[[Words, Words], None] = partial(
             _on_threads, self._schedule, settings.thread_count
         )
+        if devices:
+            from treefall.sampling.backends.opencl import open_evaluator
+
+            self._run = open_evaluator(devices[0], self._schedule, settings.memory_limit)
 
     def __call__(self, states: ArrayLike) -> NDArray[Any]:
         """One row for each root, in the form of `states`, which has one row for each event.
@@ -106,6 +115,5 @@ def _evaluate(
                     for word in range(width):
                         row[word] = source[word]
             at, end = program.code_start[stage], program.code_start[stage + 1]
-            run_gates(
-                pointer(program.code), at, end, pointer(rows), COPY, pointer(spare), report, stride, width
-            )
+            gates = advance(pointer(program.code), at)
+            run_gates(gates, end - at, pointer(rows), COPY, pointer(spare), report, stride, width)

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
+import numpy as np
+
 from treefall.clock import Deadline
 from treefall.sampling.stopping import Counts, StoppingRule
 from treefall.sampling.stream import TILE
@@ -19,6 +21,7 @@ Counter = Callable[[range], Counts]
 # Counts that wait for an earlier range are held in memory, so workers may run only so far ahead of it.
 _MOST_WAITING_BYTES = 2**28
 _MOST_WAITING = 20_000
+_FASTEST_GROWTH = 16
 _PATIENCE = 0.05  # seconds between looks at the deadline while there is nothing to claim
 
 
@@ -27,6 +30,10 @@ class Tally(NamedTuple):
 
     trials: int
     hits: Counts
+
+    @classmethod
+    def empty(cls, roots: int) -> "Tally":
+        return cls(0, np.zeros(roots, np.int64))
 
 
 class Ledger:
@@ -95,23 +102,22 @@ def _cut(first: int, size: int, limit: int) -> int:
 
 
 class Pace:
-    """Sizes one worker's ranges to take about `seconds` each."""
+    """Sizes one worker's ranges to take about `seconds` each, with `least` trials or more."""
 
-    def __init__(self, seconds: float, size: int = TILE) -> None:
-        self.size = size
-        self._seconds = seconds
+    def __init__(self, seconds: float, least: int = TILE) -> None:
+        self.seconds = seconds
+        self.size = self._least = least
 
     def record(self, trials: int, seconds: float) -> None:
-        fitting = int(trials * self._seconds / max(seconds, 1e-6))
-        # A short range that came in on time says little: it is mostly overhead.
-        self.size = max(
-            TILE, fitting if seconds > self._seconds else max(self.size, min(fitting, 16 * trials))
-        )
+        fitting = int(trials * self.seconds / max(seconds, 1e-6))
+        if seconds > self.seconds:
+            self.size = max(self._least, fitting)
+        else:  # a short range is mostly overhead, so it is no reason to shrink
+            self.size = max(self.size, min(fitting, _FASTEST_GROWTH * trials))
 
 
-def work(ledger: Ledger, counter: Counter, seconds: float) -> None:
-    """Count ranges of about `seconds` until the run is over. If the counter fails, its range goes back."""
-    pace = Pace(seconds)
+def work(ledger: Ledger, counter: Counter, pace: Pace) -> None:
+    """Count ranges until the run is over. If the counter fails, its range goes back."""
     while (trials := ledger.claim(pace.size)) is not None:
         began = perf_counter()
         try:

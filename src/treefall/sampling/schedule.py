@@ -234,6 +234,5 @@ def _emit(
                 most = max(most, taken)
             step += 1
         code_start[stage + 1], fresh_start[stage + 1] = end, fresh
-    return (
-        code[:end], code_start, fresh_rows[:fresh], fresh_start, events[:queued], place[:queued], reserved + most
-    )  # fmt: skip
+    row_count = reserved + most
+    return code[:end], code_start, fresh_rows[:fresh], fresh_start, events[:queued], place[:queued], row_count

@@ -15,9 +15,11 @@ Counts = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 FEW = 10  # hits or misses
-# Looking many times costs a little coverage, so the rule's intervals use only this share of the allowed
-# error rate. tests/sampling/test_stopping.py computes the resulting coverage exactly.
-_ERROR_SHARE = 0.8
+# Looking many times costs coverage, most while the hits or misses are few enough for the interval's width
+# to follow their luck. So the rule's intervals use only a share of the allowed error rate;
+# tests/sampling/test_stopping.py computes the resulting coverage exactly.
+_SETTLED = 200
+_EARLY_SHARE, _SETTLED_SHARE = 0.5, 0.9
 
 
 def next_look(trials: int) -> int:
@@ -36,10 +38,8 @@ class StoppingRule:
         self._varying = np.flatnonzero(~constant)
         self._laggard = int(self._varying[0]) if len(self._varying) else None
         self.most_trials = settings.trials or MAX_TRIALS
-        self._confidence = settings.confidence
-        if settings.trials is None:
-            self._confidence = 1 - _ERROR_SHARE * (1 - settings.confidence)
-        self._z = normal_quantile(self._confidence)
+        self.is_adaptive = settings.trials is None
+        self._z = normal_quantile(settings.confidence)
 
     def boundary(self, trials: int) -> int:
         """Where a range that starts at `trials` must end at the latest."""
@@ -63,10 +63,17 @@ class StoppingRule:
         return bool(excess.max() <= 0)
 
     def interval(self, hits: Counts, trials: int) -> tuple[Floats, Floats]:
-        return binomial_interval(hits, trials, self._confidence)
+        confidence = self._settings.confidence
+        if not self.is_adaptive:
+            return binomial_interval(hits, trials, confidence)
+        low, high = np.empty((2, len(hits)))
+        settled = np.minimum(hits, trials - hits) >= _SETTLED
+        for chosen, share in ((settled, _SETTLED_SHARE), (~settled, _EARLY_SHARE)):
+            low[chosen], high[chosen] = binomial_interval(hits[chosen], trials, 1 - share * (1 - confidence))
+        return low, high
 
     def converged(self, hits: Counts, trials: int, low: Floats, high: Floats) -> Flags:
-        if self._settings.trials is not None or not trials:
+        if not self.is_adaptive:
             return np.full(len(hits), trials >= self.most_trials)
         return self._spread(hits, trials, low, high) <= self._tolerance(hits / trials)
 

@@ -14,7 +14,7 @@ from treefall.circuit.graph import Floats, Indices, Words
 
 STREAM_VERSION = 1
 
-TILE = 4096  # trials
+TILE = 8192  # trials
 TILE_WORDS = TILE // 64
 TILE_BLOCKS = TILE // 128  # Philox blocks that fill a row
 BLOCK_POSITIONS = 8
@@ -22,16 +22,15 @@ BLOCK_POSITIONS = 8
 # The first word of the Philox counter says what a block is for.
 COUNT_BLOCK = 0
 POSITION_BLOCKS = 1
-DIGIT_BLOCKS = 64
+DIGIT_BLOCKS = 128
 
 # A binary digit drawn for every trial costs as much as scattering about 1% of them, so digits pay from 1/16.
 DIGITS = 5
 _LEAST_COARSE = 2
 
-# The means are below 265 and below 1. Both tables end in eight zeros or more, for a vector to read.
-WHOLE_WIDTH = 448
-FRACTION_WIDTH = 32
-MOST_POSITIONS = WHOLE_WIDTH + FRACTION_WIDTH
+# The means are below 529 and below 1, so every tail ends in a zero.
+WHOLE_WIDTH = 768
+FRACTION_WIDTH = 24
 GUIDE_BITS = 8
 
 _LOG_TERMS = 16  # (1/16)**16 is below the rounding error

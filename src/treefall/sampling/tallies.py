@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import overload
 
 import numpy as np
@@ -34,24 +35,29 @@ class Tallies(Sequence[Estimate]):
 
     def __getitem__(self, index: int | slice) -> Estimate | list[Estimate]:
         if isinstance(index, slice):
-            return self._estimates(self.hits[index], self.constant[index])
-        return self._estimates(self.hits[[index]], self.constant[[index]])[0]
+            return [self[one] for one in range(len(self))[index]]
+        hits, trials = int(self.hits[index]), self.trials
+        p = hits / trials
+        if self.constant[index]:
+            return Estimate(METHOD, "exact", p, p, p, True, 0.0, trials, hits)
+        low, high, converged = self._intervals[hits]
+        low, high = min(low, p), max(high, p)  # next to 1, rounding could leave p outside
+        error = (p * (trials - hits)) ** 0.5 / trials
+        note = None if converged else _RARE if hits < FEW and self.rule.is_adaptive else _UNFINISHED
+        return Estimate(METHOD, "estimate", p, low, high, converged, error, trials, hits, note=note)
 
     def __iter__(self) -> Iterator[Estimate]:
-        return iter(self[:])
+        return map(self.__getitem__, range(len(self)))
 
-    def _estimates(self, hits: Counts, constant: Flags) -> list[Estimate]:
-        trials = self.trials
-        distinct, which = np.unique(hits, return_inverse=True)
-        low, high = self.rule.interval(distinct, trials)
-        converged = self.rule.converged(distinct, trials, low, high)
-        made = list(map(self._sampled, distinct.tolist(), low.tolist(), high.tolist(), converged.tolist()))
-        made += [Estimate(METHOD, "exact", p, p, p, True, 0.0, trials, int(p) * trials) for p in (0.0, 1.0)]
-        return [made[index] for index in np.where(constant, len(distinct) + (hits > 0), which).tolist()]
-
-    def _sampled(self, hits: int, low: float, high: float, converged: bool) -> Estimate:
-        p = hits / self.trials
-        error = (p * (self.trials - hits)) ** 0.5 / self.trials
-        note = None if converged else _RARE if hits < FEW else _UNFINISHED
-        low, high = min(low, p), max(high, p)  # next to 1, rounding could leave p outside
-        return Estimate(METHOD, "estimate", p, low, high, converged, error, self.trials, hits, note=note)
+    @cached_property
+    def _intervals(self) -> dict[int, tuple[float, float, bool]]:
+        distinct = np.unique(self.hits)
+        low, high = self.rule.interval(distinct, self.trials)
+        converged = self.rule.converged(distinct, self.trials, low, high)
+        return dict(
+            zip(
+                distinct.tolist(),
+                zip(low.tolist(), high.tolist(), converged.tolist(), strict=True),
+                strict=True,
+            )
+        )

@@ -9,7 +9,7 @@ them only from a kernel's arguments.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,16 @@ def advance(_: Any, start: Any, items: Any) -> Any:
 
 
 @intrinsic
+def opaque(_: Any, index: Any) -> Any:
+    """The same index, hidden from LLVM so that it leaves a short loop rolled: less code, fewer branches."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.asm(ir.FunctionType(values[0].type, [values[0].type]), "", "=r,0", values, False)
+
+    return types.intp(types.intp), generate
+
+
+@intrinsic
 def as_bytes(_: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(signature.return_type))
@@ -171,24 +181,36 @@ def regroup(_: Any, vector: Any, bits: Any) -> Any:
     return result(vector, bits), lambda context, builder, _, values: builder.bitcast(values[0], result.llvm)
 
 
+def _shuffle(builder: Any, left: Any, right: Any, picks: Iterable[int]) -> Any:
+    order = list(picks)
+    return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, len(order))(order))
+
+
 @intrinsic
 def interleave(_: Any, even: Any, odd: Any) -> Any:
     result = Vector(even.bits, 2 * even.lanes)
     order = [lane // 2 + lane % 2 * even.lanes for lane in range(result.lanes)]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.shuffle_vector(*values, ir.VectorType(_INDEX, result.lanes)(order))
+        return _shuffle(builder, values[0], values[1], order)
 
     return result(even, odd), generate
 
 
 @intrinsic
 def count_ones(_: Any, vector: Any) -> Any:
-    """The set bits in all the lanes, which are 64 bits wide."""
+    """The set bits in all the lanes, of which there are eight or more, 64 bits wide."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counts = _call(builder, f"llvm.ctpop.v{vector.lanes}i64", vector.llvm, values[0])
-        return _call(builder, f"llvm.vector.reduce.add.v{vector.lanes}i64", ir.IntType(64), counts)
+        # Adding the registers as half lanes hides the sum from LLVM, whose own way takes three times as long.
+        halves = builder.bitcast(counts, Vector(32, 2 * vector.lanes).llvm)
+        while (half := halves.type.count // 2) >= 16:
+            halves = builder.add(
+                *(_shuffle(builder, halves, halves, range(at, at + half)) for at in (0, half))
+            )
+        counts = builder.bitcast(halves, Vector(64, 8).llvm)
+        return _call(builder, "llvm.vector.reduce.add.v8i64", ir.IntType(64), counts)
 
     return types.int64(vector), generate
 

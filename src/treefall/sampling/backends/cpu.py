@@ -27,7 +27,7 @@ class CpuCounter:
         return self._job.schedule.hits(ones, len(trials))
 
     def rows(self, tiles: range) -> Words:
-        """The packed value of each root in these tiles: shape (roots, 64 words a tile)."""
+        """The packed value of each root in these tiles: shape (roots, 128 words a tile)."""
         schedule = self._job.schedule
         out = np.empty((len(schedule.source), len(tiles) * TILE_WORDS), np.uint64)
         if out.size:
@@ -47,7 +47,7 @@ class CpuCounter:
 def event_rows(circuit: Circuit, seed: int, tiles: range) -> Words:
     """The states of the circuit's events in the very trials that plain sampling counts.
 
-    The shape is (events, 64 words a tile); trial j is bit j % 64 of word j // 64. To draw many ranges, keep
+    The shape is (events, 128 words a tile); trial j is bit j % 64 of word j // 64. To draw many ranges, keep
     `CpuCounter(plan_job(circuit.with_roots(literals), seed))` and call its `rows`.
     """
     events = circuit.with_roots(2 * np.arange(1, circuit.first_gate))
@@ -77,11 +77,10 @@ def _sample(
         elif tile * TILE < first or (tile + 1) * TILE > last:
             mode = COUNT_MASKED
             for word in range(TILE_WORDS):
-                wanted = 0
-                for bit in range(64):
-                    wanted |= (first <= tile * TILE + word * 64 + bit < last) << bit
-                mask[word] = wanted
+                mask[word] = 0
+            for trial in range(max(0, first - tile * TILE), min(TILE, last - tile * TILE)):
+                mask[trial >> 6] |= np.uint64(1 << (trial & 63))
         for stage in range(len(program.code_start) - 1):
             draw_stage(program, rates, rate, stage, tile, seed, pointer(rows), queue)
-            at, end = code_start[stage], code_start[stage + 1]
-            run_gates(code, at, end, pointer(rows), mode, pointer(mask), report, stride, TILE_WORDS)
+            gates, length = advance(code, code_start[stage]), code_start[stage + 1] - code_start[stage]
+            run_gates(gates, length, pointer(rows), mode, pointer(mask), report, stride, TILE_WORDS)
