@@ -86,6 +86,7 @@ def test_only_open_psa_files_are_joined(samples, xml):
         ("pumps.JSInp", '"gateinput": [1]', '"gateinput": [2]', "cycle: 2 -> 2"),
         ("pumps.JSInp", '"gtid": 1', '"gtid": 2', "top gate 2 of tree 6 is undefined"),
         ("pumps_Subs/pumps.BEI", "2.000E-001", "2,000E-001", ":4: the row of '1B-PUMP' has 18"),
+        ("pumps_Subs/pumps.BEI", "INJECT", "", ":9: the row has no event name"),
         ("pumps_Subs/pumps.FTL", "NOR", "XOR", ":12: gate 'NO-BYPASS' has the type 'XOR'"),
         ("pumps_Subs/pumps.SQL", "TANK .", "TANK", "does not end with a full stop"),
         ("pumps_Subs/pumps.SQL", "TANK .", "TANKS .", "undefined tree 'TANKS'; did you mean 'TANK'?"),

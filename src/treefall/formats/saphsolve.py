@@ -225,7 +225,7 @@ class _Reader:
             systems = self._systems_of(sequence, number, place)
             groups[initiator][number] = ListedSequence(Sequence(f"S{number}", file=self._file), systems)
         for initiator in filter(self._events.__contains__, groups):
-            name, title = self._names[initiator], str(about.get("name") or "event-tree").strip()
+            name, title = self._names[initiator], str(about.get("name") or "").strip() or "event-tree"
             tree = EventTree(
                 title if len(groups) == 1 else f"{title}-{name}", Branch("sequence"), file=self._file
             )

@@ -86,7 +86,9 @@ class _Reader:
             )
             self._reading.undefined.add(fields[0])
             return
-        name = fields[0]
+        if not (name := fields[0]):
+            self._refuse("the row has no event name", row)
+            return
         number = self._reading.number(
             fields[12], f"the calculated probability of '{name}'", row.file, row.number
         )
