@@ -1,6 +1,5 @@
 import csv
 import itertools
-from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -14,6 +13,7 @@ from treefall.circuit.simplify import simplify
 from treefall.clock import Deadline
 from treefall.sampling.rare.blocks import as_sets
 from treefall.sampling.rare.estimator import Estimator
+from treefall.sampling.rare.learning import weights_of
 from treefall.sampling.rare.network import ceiling, network_of
 from treefall.sampling.rare.pool import Pool
 from treefall.sampling.rare.proposal import Proposal
@@ -166,7 +166,25 @@ def test_tiny_weights_keep_their_spread():
         Stratum.of(weights[:300] * scale) + Stratum.of(weights[300:] * scale) for scale in (1, 1e-250)
     )
     assert plain.std_error == pytest.approx(weights.std(ddof=1) / np.sqrt(1000))
-    assert replace(tiny, largest=plain.largest).std_error == pytest.approx(plain.std_error)
+    assert tiny.std_error * 1e250 == pytest.approx(plain.std_error)
+
+
+def test_a_long_tail_of_weights_widens_the_interval():
+    uniform = np.random.default_rng(5).random(100_000)
+    short, long = Stratum.of(uniform), Stratum.of(uniform**-0.8)
+    assert short.reach == pytest.approx(short.largest, rel=0.01)
+    assert long.reach > 2.5 * long.largest
+    summary = Summary.of([long], 0.99)
+    assert abs(summary.probability - 5) <= summary.half_width
+
+
+def test_a_replayed_walk_has_the_weight_that_it_was_drawn_with():
+    rng = np.random.default_rng(6)
+    for circuit in targets(20):
+        network = network_of(circuit)
+        boost = np.exp(rng.normal(0, 1, len(network.options)))
+        drawn = Proposal(network, Pool.empty(network), boost, boost).rest(600, rng).best(600)
+        assert weights_of(network, boost, drawn.sets) == pytest.approx(drawn.weights)
 
 
 @pytest.mark.parametrize("name", ["pwr/FLI-CCW-ROOMB_Grp-1.JSInp.gz", "mhtgr/open-psa/CRW.xml.gz"])

@@ -27,11 +27,13 @@ _PILOTS = (Sizes(1024, 1024), Sizes(1024, 2048))
 # Diagnostics below which the weights are too uneven for their spread to mean anything.
 _FEWEST_EFFECTIVE = 200
 _LARGEST_SHARE = 0.02
-_LARGEST_GAIN = 0.05
+_MOST_UNVISITED = 0.05
 # The share of the tolerance that is set aside for failure sets that the search has not found.
 _SEARCH_SHARE = 0.05
 # Half of the allowed error rate is held back, for skewed weights and for the choice of the last round.
 _ERROR_SHARE = 0.5
+_MOST_BLIND_ODDS = 20
+_COARSE = 0.05  # of the estimate
 _BATCHES_PER_STEP = 2
 
 
@@ -58,6 +60,7 @@ class Estimator:
         self._circuit, self._settings, self._entropy, self._spread = circuit, settings, entropy, spread
         self._confidence = 1 - _ERROR_SHARE * (1 - settings.confidence)
         self.estimate = Estimate.unknown(METHOD, "the time ran out before this target's turn")
+        self._blind_mass = 0.0
         self.sizes = _PILOTS[0]  # of the latest round
 
     def steps(self) -> Iterator[None]:
@@ -74,6 +77,7 @@ class Estimator:
             is_trained = number >= len(_PILOTS)
             total = yield from self._round(number, is_trained)
             summary = Summary.of(total.strata, self._confidence)
+            self._audit(total.strata[1], summary.probability)
             is_done = is_last or (is_trained and self._settings.trials is None and self._is_enough(summary))
             self.estimate = self._report(summary, is_trained, is_done)
             if is_done:
@@ -95,16 +99,28 @@ class Estimator:
             return False
         trials, is_likely = self._settings.trials, self.trainer.proposal.is_likely
         goal = self._goal(sum(stratum.mean for stratum in strata))
-        goal -= min(goal / 2, self.trainer.last_gain)
+        goal -= min(goal / 2, self._unvisited)
         self.sizes = next_sizes(strata, goal, self._confidence, is_likely, may_shrink=number == len(_PILOTS))
         if trials is None or (number < 2 * len(_PILOTS) + 2 and 8 * sum(self.sizes) < trials):
             return False
         self.sizes = exactly(trials, self.sizes)
         return True
 
+    def _audit(self, rest: Stratum, probability: float) -> None:
+        """Walks cannot report what they never reach, but the search has found some of it."""
+        matters = rest.mean * _MOST_BLIND_ODDS > _SEARCH_SHARE * self._goal(probability)
+        blind = self.trainer.blind_share(rest.largest) if matters else 0.0
+        # Doubled, because the search is partly blind too.
+        self._blind_mass = rest.mean * min(_MOST_BLIND_ODDS, 2 * blind / max(1 - blind, 1e-9))
+
+    @property
+    def _unvisited(self) -> float:
+        """An allowance for the probability that neither stratum has seen."""
+        return self.trainer.last_gain + self._blind_mass
+
     def _goal(self, probability: float) -> float:
         """However loose the tolerance, the half-width to work for is small enough to pass the diagnostics."""
-        return min(self._settings.tolerance(probability), 0.05 * probability)
+        return min(self._settings.tolerance(probability), _COARSE * probability)
 
     def _round(self, number: int, is_trained: bool) -> Generator[None, None, _Batch]:
         proposal = self.trainer.proposal
@@ -150,11 +166,13 @@ class Estimator:
         return (
             summary.effective_sample_size >= _FEWEST_EFFECTIVE
             and summary.largest_weight_share <= _LARGEST_SHARE
-            and self.trainer.last_gain <= _LARGEST_GAIN * summary.probability
+            and self._unvisited <= _MOST_UNVISITED * summary.probability
         )
 
     def _half_width(self, summary: Summary) -> float:
-        return summary.half_width + self.trainer.last_gain
+        """A wide interval is doubled: the fewer trials carry it, the less is known of the weights' tail."""
+        half_width = summary.half_width + self._unvisited
+        return half_width if half_width <= _COARSE * summary.probability else 2 * half_width
 
     def _is_enough(self, summary: Summary) -> bool:
         tolerance = self._settings.tolerance(summary.probability)
@@ -171,7 +189,7 @@ class Estimator:
         # Markov's inequality: an unbiased estimate that cannot be negative is seldom far too high.
         low, high = probability * (1 - self._settings.confidence), self._ceiling
         if self._is_sound(summary):
-            half_width = self._half_width(summary) * (1 if is_trained else 3)
+            half_width = self._half_width(summary) * (1 if is_done else 1.5 if is_trained else 3)
             low, high = (
                 max(low, summary.probability - half_width),
                 min(high, summary.probability + half_width),

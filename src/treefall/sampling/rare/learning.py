@@ -8,6 +8,8 @@ from treefall.sampling.rare.blocks import BLOCK, WORDS, evaluate, holds, new_blo
 from treefall.sampling.rare.examples import Examples
 from treefall.sampling.rare.network import Network, wiring_of
 from treefall.sampling.rare.walk import (
+    LANE,
+    REPLAY,
     Starts,
     Walker,
     Workspace,
@@ -17,6 +19,7 @@ from treefall.sampling.rare.walk import (
     new_workspace,
     next_choice,
     restore,
+    walk,
     walker_of,
 )
 from treefall.sampling.vectors import Pointer, advance, pointer
@@ -53,6 +56,28 @@ def learn(network: Network, boost: Floats, starts: Starts, examples: Examples) -
     doubt = np.where(taken < expected, typical, np.minimum(typical, expected)) + 1e-200
     with np.errstate(over="ignore"):
         return np.clip(boost * (taken + doubt) / (expected + doubt), *_BOOST_RANGE)
+
+
+def weights_of(network: Network, boost: Floats, sets: Words) -> Floats:
+    """The weight that each of these failing states would have, if a walk from the root reached it."""
+    weights = np.empty(len(sets))
+    _weigh(network, new_workspace(network), boost, sets, new_block(network), weights)
+    return weights
+
+
+@kernel
+def _weigh(
+    network: Network, space: Workspace, boost: Floats, sets: Words, rows: Words, weights: Floats
+) -> None:
+    wiring, walker, block = wiring_of(network), walker_of(space), pointer(rows)
+    nodes = len(network.chance) // 2
+    for offset in range(0, len(sets), BLOCK):
+        read_sets(sets, offset, block, wiring.first)
+        evaluate(wiring, block, nodes, advance(block, nodes * WORDS))
+        for lane in range(min(BLOCK, len(sets) - offset)):
+            walker.counter[LANE] = lane
+            weights[offset + lane] = walk(wiring, walker, pointer(boost), REPLAY, block)
+            restore(wiring, walker)
 
 
 def _flattened(weights: Floats) -> Floats:

@@ -29,7 +29,7 @@ def next_sizes(
         return Sizes(*(max(fewest, 2 * part.trials) for fewest, part in zip(_FEWEST, strata, strict=True)))
     z, goal = normal_quantile(confidence), _MARGIN * goal
     deviations = [part.std_error * math.sqrt(part.trials) / goal for part in strata]
-    largest = [part.largest / goal for part in strata]
+    largest = [part.reach / goal for part in strata]
     # Neyman's allocation, with a walk at about four times the cost of a pooled trial.
     root_costs = (1, 1 if is_likely else 2)
     effort = z * z * sum(deviation * cost for deviation, cost in zip(deviations, root_costs, strict=True))
@@ -50,7 +50,7 @@ def next_sizes(
     planned = []
     for size, fewest, leap, part in zip(sizes, _FEWEST, leaps, strata, strict=True):
         size = min(size, max(_GROWTH * part.trials, leap))
-        planned.append(math.ceil(max(size, fewest, 0 if may_shrink else 1.2 * part.trials)))
+        planned.append(math.ceil(max(size, fewest, 0 if may_shrink else 1.3 * part.trials)))
     return Sizes(*planned)
 
 

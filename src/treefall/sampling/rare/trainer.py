@@ -11,7 +11,7 @@ import numpy as np
 from treefall.circuit.graph import Circuit, Floats, Words
 from treefall.sampling.rare.blocks import BLOCK, as_sets, new_sets
 from treefall.sampling.rare.examples import Examples
-from treefall.sampling.rare.learning import learn
+from treefall.sampling.rare.learning import learn, weights_of
 from treefall.sampling.rare.network import Network
 from treefall.sampling.rare.pool import Pool
 from treefall.sampling.rare.proposal import Proposal
@@ -47,6 +47,8 @@ class Trainer:
         even = np.ones(len(network.options))
         self.proposal = Proposal(network, Pool.empty(network), even, even)
         self.is_impossible = False
+        # Sets found last, or too light to pool: a picture of the rest that owes nothing to the walks.
+        self._fringe = self.proposal.pool
         # The probability that the search's last doubling added to the pool: a measure of what it lacks.
         self.last_gain = math.inf
 
@@ -65,8 +67,8 @@ class Trainer:
         if len(self.proposal.pool) and self._hit_rate() < _FEWEST_HITS_WITHOUT_WALK:
             self._start_guessing()
         for count in (1, 1, 2):
-            found = yield from self._search(count)
-        self._teach_rest(_lessons(found.sets, found.mass))
+            yield from self._search(count)
+        self._teach_rest(self._fringe_lessons(1.0))
 
     def improve(
         self, probability: float, negligible: float, pooled: Examples, rest: Examples
@@ -84,7 +86,7 @@ class Trainer:
         self.proposal = replace(self.proposal, is_likely=proposal.is_likely or probability >= _LIKELY)
         yield
         before = self.proposal.pool
-        found = self._add(minimal_sets(self._network, rest.sets, self._rng))
+        self._add(minimal_sets(self._network, rest.sets, self._rng))
         self._rounds += 1
         if self._rounds <= _PROBING_ROUNDS and not self.proposal.is_likely:
             rest = rest.joined((yield from self._probe()))
@@ -94,11 +96,27 @@ class Trainer:
         while self._searches < limit and (
             self.last_gain > negligible or (self.last_gain > 0 and self._searches < _FEWEST_SEARCHES)
         ):
-            found = yield from self._search(min(self._searches, _MOST_NEW_SEARCHES))
+            yield from self._search(min(self._searches, _MOST_NEW_SEARCHES))
         if self.proposal.is_likely:
             self.last_gain = 0.0  # plain trials have no blind spot
-        # What the search found last is the best picture of what it has not found yet.
-        self._teach_rest(rest.joined(_lessons(found.sets, found.mass)))
+        self._teach_rest(rest.joined(self._fringe_lessons(rest.weights.sum() / 2 or 1.0)))
+
+    def blind_share(self, largest: float) -> float:
+        """The share of the fringe that walks reach so seldom that its weights would pass `largest`."""
+        if self.proposal.is_likely or not len(self._fringe):
+            return 0.0
+        weights = weights_of(self._network, self.proposal.rest_boost, self._sample_fringe(2 * BLOCK))
+        return float(np.mean(weights > largest))
+
+    def _sample_fringe(self, count: int) -> Words:
+        mass = np.cumsum(self._fringe.mass)
+        return self._fringe.sets[
+            np.searchsorted(mass, self._rng.random(count) * mass[-1]) if len(mass) else []
+        ]
+
+    def _fringe_lessons(self, total: float) -> Examples:
+        sets = self._sample_fringe(EXAMPLES // 2)
+        return _lessons(sets, np.full(len(sets), total / max(1, len(sets))))
 
     def _probe(self) -> Generator[None, None, Examples]:
         """Force each event and gate in turn, and walk on from there. Returns the heaviest new trials.
@@ -125,9 +143,8 @@ class Trainer:
             yield
         return reduce(Examples.joined, lessons).best(EXAMPLES // 2)
 
-    def _search(self, count: int) -> Generator[None, None, Pool]:
-        """Returns the sets that were new at the end."""
-        before, found = self.proposal.pool, Pool.empty(self._network)
+    def _search(self, count: int) -> Iterator[None]:
+        before = self.proposal.pool
         self._searches += count
         for done in range(0, count if len(self.proposal.pool) else 0, _SEARCHES_AT_ONCE):
             pool = self.proposal.pool
@@ -140,9 +157,10 @@ class Trainer:
 
             generators = self._rng.spawn(min(_SEARCHES_AT_ONCE, count - done))
             found = self._add(np.concatenate(list(self._spread(search, generators))))
+            left_out = found.take(~np.isin(found.keys, self.proposal.pool.keys))
+            self._fringe = left_out if len(left_out) > BLOCK else found
             yield
         self.last_gain = self._gain_over(before)
-        return found
 
     def _teach_rest(self, lessons: Examples) -> None:
         if self.proposal.is_likely:

@@ -28,6 +28,7 @@ from treefall.sampling.rare.walk import (
     Workspace,
     begin_walk,
     new_workspace,
+    pick_daring,
     require,
     restore,
     walk,
@@ -91,7 +92,7 @@ def _draw(
             weight = 1.0
             if start == NO_START or (start >= 0 and starts.walks[start]):
                 begin_walk(wiring, walker, pointer(starts.literals), begin, end)
-                weight = walk(wiring, walker, pointer(boost), state)
+                weight = walk(wiring, walker, pointer(boost), pick_daring(state), state)
                 restore(wiring, walker)
             else:
                 for place in range(begin, end):

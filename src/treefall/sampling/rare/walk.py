@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices, Words
 from treefall.jit import subroutine, wide
-from treefall.sampling.rare.blocks import ONE, WORDS, random_fraction
+from treefall.sampling.rare.blocks import ONE, WORDS, holds, random_fraction
 from treefall.sampling.rare.network import Network, Wiring, guess_gate
 from treefall.sampling.vectors import Pointer, aligned_zeros, pointer
 
@@ -27,6 +27,7 @@ _LEFT_TO_CHANCE = 0.01
 _DARING = (0.003, 0.04, 0.3)
 _SHARE = (0.6, 0.25, 0.15)  # of the walks, for each degree of daring
 NO_START, NO_WALK = -1, -2  # in place of a start: walk from the root alone; leave everything to chance
+REPLAY = -1.0
 _FRESH, _STALE, _DEMANDED = 0, 1, 2
 _TOUCHED, _PENDING, LANE, _SCALE, _ROOTED = range(5)  # cells of `counter`
 # A long walk multiplies thousands of probabilities, so their products are kept in range by this factor.
@@ -262,16 +263,20 @@ def fill_table(wiring: Wiring, walker: Walker, boost: Pointer, needed: int, stil
 
 @subroutine
 def choose(
-    wiring: Wiring, walker: Walker, needed: int, still_open: int, evenly: bool, state: Pointer
+    wiring: Wiring, walker: Walker, needed: int, still_open: int, daring: float, source: Pointer
 ) -> tuple[float, float]:
-    """Decide the open inputs, by the table or evenly. Returns the probability of the outcome either way."""
+    """Decide the open inputs. Returns the probability of the outcome by the table, and if chosen evenly."""
+    evenly = daring != REPLAY and random_fraction(source) < daring
     by_table = by_lot = 1.0
     trues = index = 0
     while trues < needed:
         child = wide(wiring.options[walker.open_options[index]])
         guided = walker.table[trues * (still_open - needed + 1) + index - trues]
         even = (needed - trues) / (still_open - index)
-        true = random_fraction(state) < (even if evenly else guided)
+        if daring == REPLAY:
+            true = holds(source, child, wide(walker.counter[LANE])) or even == 1
+        else:
+            true = random_fraction(source) < (even if evenly else guided)
         by_table *= guided if true else 1 - guided
         by_lot *= even if true else 1 - even
         if by_table + by_lot < 1 / _RESCALE:
@@ -284,17 +289,24 @@ def choose(
 
 
 @subroutine
-def walk(wiring: Wiring, walker: Walker, boost: Pointer, state: Pointer) -> float:
-    """Explain the start, then the root. Returns P(forced events) over the probability of this walk."""
+def pick_daring(state: Pointer) -> float:
     pick = random_fraction(state)
-    daring = _DARING[0] if pick < _SHARE[0] else _DARING[1] if pick < _SHARE[0] + _SHARE[1] else _DARING[2]
+    return _DARING[0] if pick < _SHARE[0] else _DARING[1] if pick < _SHARE[0] + _SHARE[1] else _DARING[2]
+
+
+@subroutine
+def walk(wiring: Wiring, walker: Walker, boost: Pointer, daring: float, source: Pointer) -> float:
+    """Explain the start, then the root. Returns P(forced events) over the probability of this walk.
+
+    `source` is the random state or, if `daring` is REPLAY, a block whose present lane the walk follows.
+    """
     calm, curious, wild = _SHARE
     while True:
         needed, still_open = next_choice(wiring, walker)
         if not needed:
             break
         fill_table(wiring, walker, boost, needed, still_open)
-        by_table, by_lot = choose(wiring, walker, needed, still_open, random_fraction(state) < daring, state)
+        by_table, by_lot = choose(wiring, walker, needed, still_open, daring, source)
         calm *= (1 - _DARING[0]) * by_table + _DARING[0] * by_lot
         curious *= (1 - _DARING[1]) * by_table + _DARING[1] * by_lot
         wild *= (1 - _DARING[2]) * by_table + _DARING[2] * by_lot
