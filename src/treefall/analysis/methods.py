@@ -35,7 +35,7 @@ def solver(circuit: Circuit, literals: Indices, settings: Settings) -> Solver:
         from treefall.sampling.monte_carlo import monte_carlo_prepared, prepare
 
         prepared = prepare(circuit, literals)
-        return lambda deadline: monte_carlo_prepared(prepared, settings, deadline)
+        return lambda deadline: monte_carlo_prepared(prepared, settings, deadline, source=asked)
     if method == "importance-sampling":
         from treefall.sampling.rare.solve import importance_sampling
 
