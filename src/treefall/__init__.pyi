@@ -1,9 +1,16 @@
 from . import examples as examples
+from .analysis.convert import Conversion as Conversion
+from .analysis.convert import convert as convert
 from .analysis.cut_sets import cut_sets as cut_sets
+from .analysis.distributions import SumProduct as SumProduct
+from .analysis.embedding import Embedding as Embedding
+from .analysis.embedding import duplicates as duplicates
+from .analysis.embedding import embed as embed
 from .analysis.evaluation import Compiled as Compiled
 from .analysis.evaluation import compile as compile
 from .analysis.quantify import quantify as quantify
 from .analysis.quantify import stream as stream
+from .analysis.sum_product import sum_product as sum_product
 from .analysis.validate import validate as validate
 from .errors import Interrupted as Interrupted
 from .errors import ModelError as ModelError
@@ -35,6 +42,9 @@ from .model import set_value as set_value
 from .model import split as split
 from .model import uniform as uniform
 from .model import weibull as weibull
+from .report.page import Report as Report
+from .report.page import build_report as build_report
+from .report.scram import scram_xml as scram_xml
 from .results.cut_sets import CutSet as CutSet
 from .results.cut_sets import CutSetResult as CutSetResult
 from .results.cut_sets import CutSetResults as CutSetResults

@@ -2,7 +2,7 @@
 
 import gzip
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from treefall.errors import UsageError
@@ -48,6 +48,11 @@ def save(
             text, notes = cafta_writer.text(changed, checked_mission_time(mission_time))
         else:
             text, notes = writer.text(changed), []
-    data = text.encode("utf-8", "replace")
-    write_atomically(path, gzip.compress(data, 6, mtime=0) if name.endswith(".gz") else data, inputs)
+    write_file(path, text.encode("utf-8", "replace"), inputs)
     return notes
+
+
+def write_file(path: str | os.PathLike[str], data: bytes, inputs: Iterable[str]) -> None:
+    """Zipped if the name ends in .gz."""
+    is_zipped = Path(path).name.lower().endswith(".gz")
+    write_atomically(path, gzip.compress(data, 6, mtime=0) if is_zipped else data, inputs)

@@ -1,0 +1,1 @@
+"""Normal forms that need no decision diagram, and the shapes in which all forms are held."""

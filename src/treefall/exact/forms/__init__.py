@@ -1,0 +1,1 @@
+"""Normal forms that are read from a decision diagram."""
