@@ -8,9 +8,14 @@ from .analysis.embedding import duplicates as duplicates
 from .analysis.embedding import embed as embed
 from .analysis.evaluation import Compiled as Compiled
 from .analysis.evaluation import compile as compile
+from .analysis.gradient import gradient as gradient
+from .analysis.importance import importance as importance
+from .analysis.learning.fit import fit as fit
+from .analysis.learning.update import update as update
 from .analysis.quantify import quantify as quantify
 from .analysis.quantify import stream as stream
 from .analysis.sum_product import sum_product as sum_product
+from .analysis.uncertainty import uncertainty as uncertainty
 from .analysis.validate import validate as validate
 from .errors import Interrupted as Interrupted
 from .errors import ModelError as ModelError
@@ -48,8 +53,16 @@ from .report.scram import scram_xml as scram_xml
 from .results.cut_sets import CutSet as CutSet
 from .results.cut_sets import CutSetResult as CutSetResult
 from .results.cut_sets import CutSetResults as CutSetResults
+from .results.fits import Fit as Fit
+from .results.fits import Posteriors as Posteriors
+from .results.importance import Gradient as Gradient
+from .results.importance import Importance as Importance
+from .results.importance import ImportanceResults as ImportanceResults
 from .results.probabilities import Result as Result
 from .results.probabilities import Results as Results
+from .results.uncertainty import Distribution as Distribution
+from .results.uncertainty import UncertaintyResult as UncertaintyResult
+from .results.uncertainty import UncertaintyResults as UncertaintyResults
 from .settings import Settings as Settings
 
 __version__: str

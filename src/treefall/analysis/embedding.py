@@ -103,7 +103,7 @@ class Embedding:
     def _find(self, name: str) -> int:
         if name not in self._row:
             raise UsageError(
-                f"{self._compiled.name}: no gate or basic event is named {name!r}{suggestion(name, self.names)}"
+                f"{self._compiled.name}: no gate or event is named {name!r}{suggestion(name, self.names)}"
             )
         return self._row[name]
 
@@ -118,7 +118,7 @@ class Embedding:
         odds = np.geomspace(1 / (count + 10), 10, _LEVELS)
         blocks = [evaluate(np.hstack([block(x / (1 + x)) for x in odds]))]
         # A gate that needs some systems to work and others to fail is rare at all odds.
-        varies, fires = _varies(blocks[0]), blocks[0].any(axis=1)
+        varies, fires = _varies(blocks[0]), np.asarray(blocks[0].any(axis=1))
         constant = self._circuit.roots <= TRUE
         for row in np.flatnonzero(~varies & ~constant)[: 8 * _MOST_WITNESSES]:
             if varies[row] or len(blocks) > _MOST_WITNESSES:

@@ -177,14 +177,14 @@ class _Joint:
                 if term.weight and term.literal == scaled.literal != FALSE:
                     return scaled.weight / term.weight
         raise UsageError(
-            f"{self._source.name}: initiator '{initiator}' has no number for its frequency, so the initiators "
-            "cannot be mixed; name one as the target"
+            f"{self._source.name}: initiator '{initiator}' has no number for its frequency, so the "
+            "initiators cannot be mixed; name one as the target"
         )
 
     def _check_total(self, network: Network) -> None:
         total = float(np.exp(log_mass(network, np.ones((1, 2 * network.variable_count), np.bool_))[0]))
         if abs(total - 1) > 1000 * _ROUNDING:
             raise UsageError(
-                f"{self._source.name}: the sequences have probabilities that add up to {total:.7g}, so they are no "
+                f"{self._source.name}: the sequences add up to {total:.7g}, so they are no "
                 "distribution; make the paths of each fork add up to 1, or name gates as the targets"
             )

@@ -34,7 +34,8 @@ class Prover:
         proved, undecided, waiting = [], [], [list(roots)]
         while waiting:
             first, *rest = waiting.pop()
-            equal, unsure = [first], []
+            equal = [first]
+            unsure: list[int] = []
             while rest:
                 verdict = self._differ(first, rest[0], deadline)
                 if verdict:

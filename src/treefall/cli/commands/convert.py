@@ -48,7 +48,6 @@ def run(options: argparse.Namespace) -> int:
     for warning in written.warnings:
         say(f"warning: {warning}")
     if written.form is not None:
-        say(
-            f"wrote the {written.form} form, of size {written.size:,}, to {', '.join(map(str, written.files))}"
-        )
+        files = ", ".join(map(str, written.files))
+        say(f"wrote the {written.form} form, of size {written.size:,}, to {files}")
     return DONE

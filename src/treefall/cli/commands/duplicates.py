@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from treefall.cli import options as shared
 from treefall.cli.answering import answer
 from treefall.cli.writers import columns
-from treefall.results.likeness import Duplicate, Likeness
 from treefall.results.table import Table
 
 if TYPE_CHECKING:
@@ -41,13 +40,13 @@ def run(options: argparse.Namespace) -> int:
     return answer(options, ask, {"table": _groups if options.like is None else _ranking})
 
 
-def _groups(results: Table[Duplicate]) -> str:
+def _groups(results: Table[Any]) -> str:
     several = len({row.model for row in results}) > 1
     cells = [[row.model * several, row.relation, ", ".join(row.members)] for row in results]
     return columns(["model", "relation", "members"], cells) if cells else "no logic is duplicated\n"
 
 
-def _ranking(results: Table[Likeness]) -> str:
+def _ranking(results: Table[Any]) -> str:
     several = len({row.model for row in results}) > 1
     cells = ([row.model * several, row.name, row.kind, f"{row.similarity:.3f}"] for row in results)
     return columns(["model", "name", "kind", "similarity (estimate)"], cells)

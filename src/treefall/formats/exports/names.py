@@ -25,7 +25,7 @@ def signed(literal: int) -> int:
 
 def variable_lines(circuit: Circuit, names: Names) -> list[str]:
     """Each event's name and its two weights, as the model counting competition writes weights."""
-    lines = []
+    lines: list[str] = []
     rows = zip(names.events, circuit.p.tolist(), circuit.q.tolist(), strict=True)
     for number, (name, p, q) in enumerate(rows, 1):
         lines += (

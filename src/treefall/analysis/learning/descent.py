@@ -1,0 +1,202 @@
+"""The search for the best fit: SciPy's trust-region least squares on errors in the logarithm."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import least_squares
+
+from treefall.analysis.learning.prediction import Draws, Prediction, Predictor
+from treefall.analysis.learning.unknowns import Z95
+from treefall.circuit.graph import Floats
+from treefall.clock import Deadline
+from treefall.settings import Settings
+
+LOSSES = ("squares", "nrle")
+
+# Targets rarely fix every unknown. This much damping makes each step the shortest of those that are as good.
+_DAMPING = 1e-4
+_MOST_DENSE = 120  # unknowns for which a full SVD each step beats LSMR
+_MOST_EVALUATIONS = 300
+_CORNERS = (1e-2, 1e-3, 1e-4)  # the absolute error is rounded this far from 0, ever less
+_CLOSE_ENOUGH = {False: 1e-9, True: 1e-4}  # by whether a sample is in use
+_FIRST_REACH = 1.5
+_ROUGH_ERROR = 0.05
+_MOST_ROUNDS = 60
+_VISIBLE = 1e-3  # a change by a factor of e that moves the targets by less is not seen in them
+
+
+class _Stop(Exception):
+    pass
+
+
+class Descent:
+    """`x` is always the best vector so far, so a time limit or Ctrl-C loses nothing."""
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        wanted: Sequence[Mapping[str, float]],
+        sample: Draws | None,
+        loss: str,
+        pull: float,
+    ) -> None:
+        self._predictor, self._wanted, self._sample, self._loss, self._pull = (
+            predictor,
+            wanted,
+            sample,
+            loss,
+            pull,
+        )
+        self._start = predictor.start()
+        self._bounds = predictor.bounds()
+        self.x = self._start
+        self.is_finished = False
+        self._latest = Prediction(predictor, self.x, sample)
+        self._statistics: list[tuple[int, str]] = []
+
+    def begin(self, settings: Settings, deadline: Deadline) -> None:
+        self._predictor.response.linearise(self._latest.centre, _ROUGH_ERROR, settings.seed + 1, deadline)
+        # No change of probabilities makes an impossible result possible.
+        possible = [index for index in range(len(self._wanted)) if self._latest.mean(index) > 0]
+        self._statistics = [(index, statistic) for index in possible for statistic in self._wanted[index]]
+
+    def run(self, settings: Settings, deadline: Deadline) -> None:
+        if not self._statistics or not len(self.x):
+            self.is_finished = not deadline.expired
+        elif self._predictor.response.is_sampled():
+            self.is_finished = self._in_rounds(settings, deadline)
+        else:
+            self.is_finished = self._solve(np.inf, deadline)
+
+    def errors(self, x: Floats) -> Floats:
+        at = self._at(x)
+        return np.array(
+            [at.logarithm(i, name) - np.log(self._wanted[i][name]) for i, name in self._statistics]
+        )
+
+    def missed(self, tolerance: float) -> set[int]:
+        """The results that the optimiser itself could not bring within the tolerance."""
+        errors = zip(self._statistics, abs(np.expm1(self.errors(self.x))), strict=True)
+        return {index for (index, _), error in errors if error > tolerance}
+
+    def determined(self) -> Floats:
+        """Per entry of the vector: the share of a change in it that no other change could make up for."""
+        if not self._statistics or not len(self.x):
+            return np.zeros(len(self.x))
+        jacobian = self._jacobian(self.x)
+        # A result near 1 moves little in its logarithm, however well it fixes its events.
+        lengths = np.linalg.norm(jacobian, axis=1, keepdims=True)
+        _, strengths, directions = np.linalg.svd(jacobian / np.clip(lengths, 1e-6, 1), full_matrices=False)
+        return np.asarray((directions[strengths > _VISIBLE] ** 2).sum(axis=0))
+
+    def _at(self, x: Floats) -> Prediction:
+        if not np.array_equal(x, self._latest.x):
+            self._latest = Prediction(self._predictor, x, self._sample)
+        return self._latest
+
+    def _jacobian(self, x: Floats) -> Floats:
+        return np.array([self._at(x).gradient(*statistic) for statistic in self._statistics])
+
+    def _in_rounds(self, settings: Settings, deadline: Deadline) -> bool:
+        """Sampled gradients hold only nearby: fit to them within a reach, sample there, and repeat."""
+        tolerance, reach, precision = settings.tolerance(1.0), _FIRST_REACH, _ROUGH_ERROR
+        for round_ in range(2, _MOST_ROUNDS):
+            before, cost = self.errors(self.x), self._cost(self.x)
+            self._solve(reach, deadline)
+            change, hoped = abs(self.errors(self.x) - before).max(), self._cost(self.x)
+            if deadline.expired:
+                break
+            if precision <= tolerance and change < max(0.05, tolerance):
+                return True
+            precision = min(precision, tolerance / 2) if change < 0.25 else precision
+            self._predictor.response.linearise(
+                self._at(self.x).centre,
+                precision,
+                settings.seed + round_,
+                deadline.share(deadline.remaining / 2),
+            )
+            self._latest.forget()
+            if cost - self._cost(self.x) < (cost - hoped) / 4:
+                reach /= 3
+        return False
+
+    def _cost(self, x: Floats) -> float:
+        return float((self.errors(x) ** 2).sum() + ((self._pull * (x - self._start)) ** 2).sum())
+
+    def _solve(self, reach: float, deadline: Deadline) -> bool:
+        low, high = np.maximum(self._bounds[0], self.x - reach), np.minimum(self._bounds[1], self.x + reach)
+        box = low, np.maximum(high, low + 1e-9)
+        is_done = self._minimise(np.eye(len(self._statistics)), None, box, deadline)
+        if self._loss == "nrle":
+            mixing = self._nrle_mixing()
+            for corner in _CORNERS:
+                is_done = self._minimise(mixing, partial(_absolute, len(mixing), corner), box, deadline)
+        return is_done
+
+    def _nrle_mixing(self) -> Floats:
+        """The terms whose absolute values add up to the NRLE, less its constant factor, from the errors."""
+        own = dict(zip(self._statistics, np.eye(len(self._statistics)), strict=True))
+        rows = [row / len(self._wanted[index]) for (index, _), row in own.items()]
+        both = [index for index, name in own if name == "p05" and (index, "p95") in own]
+        return np.array(rows + [(own[index, "p95"] - own[index, "p05"]) / (2 * Z95) for index in both])
+
+    def _minimise(
+        self,
+        mixing: Floats,
+        loss: Callable[[Floats], Floats] | None,
+        box: tuple[Floats, Floats],
+        deadline: Deadline,
+    ) -> bool:
+        # SciPy takes the length of the first vector as the first step's, so that vector is all ones.
+        origin, best, is_dense = self.x - 1, np.inf, len(self.x) <= _MOST_DENSE
+        damping = max(self._pull, _DAMPING) * sparse.identity(len(origin), format="csr")
+        is_met = False
+
+        def residuals(shifted: Floats) -> Floats:
+            nonlocal best, is_met
+            x = origin + shifted
+            errors = self.errors(x)
+            found = np.append(mixing @ errors, self._pull * (x - self._start))
+            if (cost := (found**2 if loss is None else loss(found**2)[0]).sum()) < best:
+                best, self.x = cost, x
+                is_met = not self._pull and abs(errors).max() < _CLOSE_ENOUGH[self._sample is not None]
+            if is_met or deadline.expired:
+                raise _Stop
+            return found
+
+        def jacobian(shifted: Floats) -> object:
+            stacked = sparse.vstack(
+                [sparse.csr_matrix(mixing @ self._jacobian(origin + shifted)), damping], "csr"
+            )
+            return stacked.toarray() if is_dense else stacked
+
+        low, high = (side - origin for side in box)
+        with suppress(_Stop):
+            outcome = least_squares(
+                residuals,
+                np.clip(1.0, low, high),
+                jacobian,
+                (low, high),
+                loss=loss or "linear",
+                ftol=1e-9 if self._sample is None else 1e-5,
+                gtol=1e-13,
+                xtol=1e-10,
+                max_nfev=_MOST_EVALUATIONS,
+                tr_options={} if is_dense else {"atol": 1e-10, "btol": 1e-10},
+            )
+            return bool(outcome.status > 0)
+        return is_met
+
+
+def _absolute(count: int, corner: float, squares: Floats) -> Floats:
+    """SciPy's loss and its two derivatives: absolute for the first residuals, squared for the rest.
+
+    Leaving out the curvature makes this reweighted least squares, which never overshoots a corner.
+    """
+    loss = np.array([squares, np.ones(len(squares)), np.zeros(len(squares))])
+    rounded = np.sqrt(squares[:count] + corner**2)
+    loss[0, :count], loss[1, :count] = rounded - corner, 0.5 / rounded
+    return loss

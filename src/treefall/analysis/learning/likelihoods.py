@@ -1,0 +1,154 @@
+"""What each observed count is a count of, in a model whose distributions all have names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from treefall.analysis.learning.definitions import (
+    RATE_LAWS,
+    Place,
+    definitions,
+    nodes,
+    parameter_slots,
+    places_by_name,
+    redefined,
+    reference,
+    spelt,
+)
+from treefall.analysis.question import lowered, select_targets
+from treefall.circuit.compiled import CompiledModel, Target, Term
+from treefall.circuit.graph import Floats
+from treefall.errors import ModelError
+from treefall.formats.sheets import SheetRow
+from treefall.model import Model
+from treefall.model.checks import frequency_events
+from treefall.model.expression import Expression, Value
+from treefall.model.operators import MEANS
+
+_HOURS_A_YEAR = 8760.0
+
+
+@dataclass(frozen=True)
+class Prior:
+    """One distribution, as written in a definition."""
+
+    place: Place
+    node: Expression
+    name: str
+
+
+@dataclass(frozen=True)
+class Count:
+    """Binomial in a probability, or Poisson in a rate. That is a slot of the tape, or else a result."""
+
+    name: str
+    failures: float
+    exposure: float  # demands, or time in the unit of the rate
+    is_binomial: bool
+    slot: int | None = None
+    kind: str = ""
+    terms: tuple[Term, ...] = ()
+
+    def log_likelihood(self, value: Floats) -> Floats:
+        value = np.clip(value, 0, 1 if self.is_binomial else np.inf)
+        rest = xlogy(self.exposure - self.failures, 1 - value) if self.is_binomial else -self.exposure * value
+        return np.asarray(xlogy(self.failures, value) + rest)
+
+
+def with_priors_replaced(model: Model, change: Callable[[Place, Expression, Expression], Value]) -> Model:
+    """`change` gets each distribution's place, its node as written, and the node with new arguments."""
+    values = {}
+    for place, value in definitions(model).items():
+        if isinstance(value, Expression) and any(node.operator in MEANS for node in nodes(value)):
+            image: dict[Value, Value] = {}
+            for node in nodes(value):
+                rebuilt = replace(node, arguments=tuple(image.get(x, x) for x in node.arguments))
+                image[node] = change(place, node, rebuilt) if node.operator in MEANS else rebuilt
+            values[place] = image[value]
+    return redefined(model, values)
+
+
+def lowered_with_counts(
+    model: Model, rows: Sequence[SheetRow], mission_time: float | None
+) -> tuple[CompiledModel, dict[int, Prior], list[Count]]:
+    """The priors are by their index among the tape's deviates."""
+    priors: dict[str, Prior] = {}
+    added: dict[Place, Value] = {}
+    uses: dict[str, int] = {}
+
+    def name_it(place: Place, written: Expression, node: Expression) -> Value:
+        label = f"{place.name} factor {place.level + 1}" if place.kind == "factor" else place.name
+        uses[label] = uses.get(label, 0) + 1
+        name = f"#prior {len(priors)}"
+        priors[name] = Prior(place, written, label if uses[label] == 1 else f"{label} #{uses[label]}")
+        added[Place("parameter", name)] = node
+        return reference(name)
+
+    plain, named = lowered(model, mission_time), places_by_name(model)
+    results = {*(x.name for x in (*plain.targets, *plain.totals)), *plain.gates}
+    rows = spelt(rows, [*named, *results], "event, parameter, initiator, gate, sequence or end state")
+    working = redefined(with_priors_replaced(model, name_it), added)
+    values, scales = definitions(working), {}
+    for index, row in enumerate(rows):
+        if named.get(row.name):
+            place = max(named[row.name], key=lambda place: place.kind != "parameter")
+            scales[index] = _probe(working, values, place, row, f"#count {index}")
+    compiled = lowered(redefined(working, values), mission_time)
+    slots, counts = parameter_slots(compiled.tape), []
+    for index, row in enumerate(rows):
+        hours = row.numbers.get("hours") or _HOURS_A_YEAR * row.numbers.get("years", 0)
+        exposure = row.numbers.get("demands") or hours / scales.get(index, _HOURS_A_YEAR)
+        count = Count(row.name, row.numbers["failures"], exposure, not hours)
+        if index not in scales:
+            counts.append(_of_result(count, select_targets(compiled, row.name)[0], row))
+        elif f"#count {index}" in slots:
+            counts.append(replace(count, slot=slots[f"#count {index}"][0]))
+        else:
+            raise ModelError(row.problem("is not used by any gate or event tree"))
+    deviates = enumerate(compiled.tape.deviates)
+    return compiled, {index: priors[x.owner] for index, x in deviates if x.owner in priors}, counts
+
+
+def _probe(model: Model, values: dict[Place, Value], place: Place, row: SheetRow, name: str) -> float:
+    """Put a parameter of this name around the number observed. Gives the hours in that number's unit."""
+    is_yearly = _is_yearly(model, values, place)
+    if "demands" in row.numbers and is_yearly:
+        raise ModelError(row.problem("is a frequency; give its hours or years, not demands"))
+    if "demands" in row.numbers or is_yearly or place.kind == "parameter":
+        values[Place("parameter", name)], values[place] = values[place], reference(name)
+        return _HOURS_A_YEAR if is_yearly else 1.0
+    while isinstance(law := values[place], Expression) and law.operator == "parameter":
+        place = Place("parameter", law.name)
+    if not isinstance(law, Expression) or law.operator not in RATE_LAWS:
+        raise ModelError(row.problem("has a probability and no failure rate; give its demands, not a time"))
+    arguments = list(law.arguments)
+    at = RATE_LAWS[law.operator]
+    values[Place("parameter", name)], arguments[at] = arguments[at], reference(name)
+    values[place] = replace(law, arguments=tuple(arguments))
+    return 1.0
+
+
+def _is_yearly(model: Model, values: dict[Place, Value], place: Place) -> bool:
+    frequencies = {Place("event", name) for name in frequency_events(model)}
+    frequencies |= {other for other in values if other.kind == "initiator"}
+    if place.kind != "parameter":
+        return place in frequencies
+    waiting = [values.get(other) for other in frequencies]
+    while waiting:
+        if isinstance(value := waiting.pop(), Expression) and value.operator == "parameter":
+            if value.name == place.name:
+                return True
+            waiting.append(values[Place("parameter", value.name)])
+    return model.parameters[place.name].unit == "years-1"
+
+
+def _of_result(count: Count, target: Target, row: SheetRow) -> Count:
+    terms = target.probability if count.is_binomial else target.frequency
+    if target.refusal or terms is None:
+        lack = (
+            "no probability; give hours or years" if count.is_binomial else "no frequency; give its demands"
+        )
+        raise ModelError(row.problem(target.refusal or f"has {lack}"))
+    return replace(count, kind=target.kind, terms=terms)

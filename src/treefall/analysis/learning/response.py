@@ -1,0 +1,213 @@
+"""Results as functions of the events' probabilities and the sequences' weights, with their gradients."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treefall.circuit.compiled import CompiledModel, Term
+from treefall.circuit.forms.shapes import numbered
+from treefall.circuit.graph import Circuit, Floats, Indices
+from treefall.circuit.simplify import cone, simplify
+from treefall.clock import Deadline
+from treefall.errors import UsageError
+from treefall.exact.each import RootDiagram, compile_each
+from treefall.exact.gradient import pull_back
+from treefall.model.tape import Evaluation
+from treefall.results.intervals import normal_quantile
+from treefall.settings import Settings
+
+METHODS = ("auto", "exact", "importance-sampling")
+
+_MOST_VALUES = 2**20  # of a diagram, at once
+_MOST_STATE_BITS = 2**23  # in one batch of trials
+_LEAST_BATCHES = 6
+_TINY = 1e-300
+
+
+class Numbers(NamedTuple):
+    """A row for each event and then each weight, and a column for each draw of the uncertain parameters."""
+
+    p: Floats
+    q: Floats
+    centre: "Numbers | None" = None  # one column that the others lie around
+
+    def columns(self, chosen: Any) -> "Numbers":
+        return Numbers(self.p[:, chosen], self.q[:, chosen], self.centre)
+
+
+class Response:
+    """Each literal has a diagram or, failing that, a sampled approximation that holds near one point."""
+
+    def __init__(
+        self, compiled: CompiledModel, sums: Sequence[Sequence[Term]], settings: Settings, deadline: Deadline
+    ) -> None:
+        if settings.method not in METHODS:
+            raise UsageError(
+                f"--method {settings.method} gives no gradient; choose from {', '.join(METHODS)}"
+            )
+        literals = list(dict.fromkeys(term.literal for terms in sums for term in terms))
+        under = cone(numbered(compiled.circuit), literals)
+        weights = list(dict.fromkeys(x.slot for terms in sums for x in terms if x.slot is not None))
+        self.slots = [*(compiled.event_slots[event] for event in under.origin.tolist()), *weights]
+        self._weight_rows = {slot: row for row, slot in enumerate(weights, under.event_count)}
+        self._events, self._sums, self._settings = under.event_count, sums, settings
+        circuit = numbered(under)
+        found: Sequence[object] = [None] * len(literals)
+        if settings.method != "importance-sampling" and literals:
+            found = compile_each(circuit, settings, deadline, fold_certain=True)
+        self._pieces: dict[int, _Exact | _Sampled] = {}
+        for literal, root, diagram in zip(literals, circuit.roots, found, strict=True):
+            if isinstance(diagram, RootDiagram):
+                self._pieces[literal] = _Exact(diagram)
+            elif settings.method == "exact":
+                raise UsageError(f"{compiled.name}: {diagram}; raise that limit, or use --method auto")
+            else:
+                self._pieces[literal] = _Sampled(simplify(circuit, root, fold_certain=True))
+        self._sampled = [piece for piece in self._pieces.values() if isinstance(piece, _Sampled)]
+
+    def is_sampled(self, index: int | None = None) -> bool:
+        if index is None:
+            return bool(self._sampled)
+        return any(isinstance(self._pieces[term.literal], _Sampled) for term in self._sums[index])
+
+    def factors(self, index: int) -> Iterator[list[int]]:
+        """For each term of a sum, the rows that it reads. It is linear in each."""
+        for term in self._sums[index]:
+            weight = [] if term.slot is None else [self._weight_rows[term.slot]]
+            yield [*self._pieces[term.literal].rows.tolist(), *weight]
+
+    def numbers(self, evaluation: Evaluation, columns: int) -> Numbers:
+        """A probability drawn above 1 is capped there."""
+        p, q = np.empty((2, len(self.slots), columns))
+        for row, slot in enumerate(self.slots):
+            p[row], q[row] = evaluation.values[slot], evaluation.complement(slot)
+        if np.isnan(p).any():
+            raise UsageError("an expression of the model is undefined for some of its parameters' values")
+        np.clip(p[: self._events], 0, 1, out=p[: self._events])
+        return Numbers(np.maximum(p, 0, out=p), np.clip(q, 0, 1, out=q))
+
+    def value(self, index: int, numbers: Numbers) -> Floats:
+        total = np.zeros(numbers.p.shape[1])
+        for term in self._sums[index]:
+            total += self._weight(term, numbers) * self._pieces[term.literal].value(numbers)
+        return total
+
+    def gradient(self, index: int, numbers: Numbers) -> Floats:
+        """In the shape of `numbers.p`."""
+        total = np.zeros(numbers.p.shape)
+        for term in self._sums[index]:
+            piece = self._pieces[term.literal]
+            value, slopes = piece.gradient(numbers)
+            total[piece.rows] += self._weight(term, numbers) * slopes
+            if term.slot is not None:
+                total[self._weight_rows[term.slot]] += value
+        return total
+
+    def margin(self, index: int, numbers: Numbers) -> float:
+        """The half-width that sampling leaves on a sum, as of the last `confirm`."""
+        pieces = ((term, self._pieces[term.literal]) for term in self._sums[index])
+        return sum(float(np.mean(self._weight(x, numbers))) * piece.margin for x, piece in pieces)
+
+    def linearise(self, at: Numbers, rel_error: float, seed: int, deadline: Deadline) -> None:
+        """Sample anew, around these numbers, whatever has no diagram."""
+        settings = replace(self._settings, method="auto", rel_error=rel_error, seed=seed % 2**64)
+        for done, piece in enumerate(self._sampled):
+            piece.linearise(at, settings, deadline.share(deadline.remaining / (len(self._sampled) - done)))
+
+    def confirm(self, at: Numbers, deadline: Deadline) -> None:
+        """Estimate afresh, with an interval, whatever has no diagram."""
+        settings = replace(self._settings, method="importance-sampling")
+        for done, piece in enumerate(self._sampled):
+            piece.confirm(at, settings, deadline.share(deadline.remaining / (len(self._sampled) - done)))
+
+    def _weight(self, term: Term, numbers: Numbers) -> Floats | float:
+        return term.weight if term.slot is None else numbers.p[self._weight_rows[term.slot]]
+
+
+class _Exact:
+    margin = 0.0
+
+    def __init__(self, root: RootDiagram) -> None:
+        self.rows: Indices = root.events
+        self._diagram = root.diagram
+
+    def value(self, numbers: Numbers) -> Floats:
+        return np.concatenate([values[self._diagram.roots[0]].copy() for values in self._blocks(numbers)])
+
+    def gradient(self, numbers: Numbers) -> tuple[Floats, Floats]:
+        diagram = self._diagram
+        found = [
+            (
+                values[diagram.roots[0]].copy(),
+                pull_back(diagram, values, np.ones((1, values.shape[1]))).copy(),
+            )
+            for values in self._blocks(numbers)
+        ]
+        return np.concatenate([value for value, _ in found]), np.hstack([slopes for _, slopes in found])
+
+    def _blocks(self, numbers: Numbers) -> Iterator[Floats]:
+        p, q, step = (
+            numbers.p[self.rows],
+            numbers.q[self.rows],
+            max(1, _MOST_VALUES // self._diagram.node_count // 8),
+        )
+        for first in range(0, p.shape[1], step):
+            yield self._diagram.values(p[:, first : first + step], q[:, first : first + step])
+
+
+class _Sampled:
+    """Near the point sampled, log P is linear in the log-odds of the events, with slope P(event | root) - p.
+
+    Draws around a centre multiply the effects that each event would have alone, which keeps the mean.
+    """
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.rows: Indices = circuit.origin
+        self.margin = 0.0
+        self._circuit = circuit
+        self._probability = 0.0
+        self._slopes = self._log_odds = np.zeros((circuit.event_count, 1))
+
+    def linearise(self, at: Numbers, settings: Settings, deadline: Deadline) -> None:
+        from treefall.sampling.rare.weighted import weighted_trials
+
+        circuit = self._moved(at)
+        trials = min(8192, max(256, _MOST_STATE_BITS // max(1, circuit.event_count)))
+        masses, failed = [], np.zeros(circuit.event_count)
+        for states, weights in weighted_trials(circuit, settings, deadline, trials):
+            masses.append(weights.sum())
+            failed += states @ weights
+            spread = normal_quantile(settings.confidence) * np.std(masses) / np.sqrt(len(masses))
+            if deadline.expired or (
+                len(masses) >= _LEAST_BATCHES and spread <= settings.tolerance(np.mean(masses))
+            ):
+                break
+        self._probability = float(np.mean(masses or [0.0]))
+        if self._probability:
+            self._slopes = (failed / sum(masses) - circuit.p)[:, None]
+
+    def confirm(self, at: Numbers, settings: Settings, deadline: Deadline) -> None:
+        from treefall.sampling.rare.solve import importance_sampling
+
+        expected = float(self.value(at)[0])
+        *_, (estimate,) = importance_sampling(self._moved(at), settings, deadline)
+        self._probability = expected if estimate.probability is None else estimate.probability
+        self.margin = ((1.0 if estimate.high is None else estimate.high) - (estimate.low or 0.0)) / 2
+
+    def value(self, numbers: Numbers) -> Floats:
+        return self.gradient(numbers)[0]
+
+    def gradient(self, numbers: Numbers) -> tuple[Floats, Floats]:
+        p, q = (np.maximum(side[self.rows], _TINY) for side in (numbers.centre or numbers)[:2])
+        shift = (self._slopes * (np.log(p) - np.log(q) - self._log_odds)).sum(axis=0)
+        slopes = self._slopes / np.maximum(p * q, 1e-30)
+        effects = np.maximum(1 + slopes * (numbers.p[self.rows] - p), 1e-3)
+        value = self._probability * np.exp(np.minimum(shift + np.log(effects).sum(axis=0), 200))
+        return value, value * slopes / effects
+
+    def _moved(self, at: Numbers) -> Circuit:
+        p, q = at.p[self.rows, 0], at.q[self.rows, 0]
+        self._log_odds = (np.log(np.maximum(p, _TINY)) - np.log(np.maximum(q, _TINY)))[:, None]
+        return self._circuit.with_probabilities(p, q)
