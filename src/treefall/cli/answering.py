@@ -6,11 +6,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from treefall.cli import writers
 from treefall.cli.status import DONE, INTERRUPTED, LIMIT_REACHED, say
+from treefall.cli.xml_format import as_xml
 from treefall.errors import Interrupted, UsageError
 from treefall.files import check_output, write_atomically
 from treefall.results.table import Table
@@ -31,7 +33,7 @@ def answer(
     renderers: Mapping[str, Callable[[Answer], str]],
     each: Each = map,
 ) -> int:
-    """`renderers` gives the text for each `--format`; JSON and CSV have defaults.
+    """`renderers` gives the text for each `--format`; JSON, CSV and XML have defaults.
 
     `each` maps over the models, in order; by default one at a time.
     """
@@ -55,7 +57,8 @@ def answer(
         say(f"warning: {warning}")
     seconds = {**results.seconds, "load": loading}
     results = replace(results, seconds=seconds, warnings=(*results.warnings, *mishaps))
-    render = {"json": writers.as_json, "csv": writers.as_csv, **renderers}[options.format]
+    xml: Callable[[Answer], str] = partial(as_xml, models=models, options=options, interrupted=interrupted)
+    render = {"json": writers.as_json, "csv": writers.as_csv, "xml": xml, **renderers}[options.format]
     if options.output:
         write_atomically(options.output, render(results))
     else:

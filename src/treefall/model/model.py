@@ -99,6 +99,17 @@ class Model:
         sizes = f"{len(self.gates)} gates, {len(self.basic_events)} basic events"
         return f"<Model {self.name!r}: {sizes}, {len(self.event_trees)} event trees>"
 
+    def _repr_html_(self) -> str:
+        from treefall.report.notebook import model_html
+
+        return model_html(self)
+
+    def plot(self, name: str | None = None, results: Any = None) -> Any:
+        """An SVG drawing of an event tree or of the top of a gate's tree, with the `results` of `quantify`."""
+        from treefall.report.notebook import draw
+
+        return draw(self, name, results)
+
     def basic_event(self, name: str, probability: Quantity, **notes: Any) -> BasicEvent:
         return self.add(BasicEvent(name, as_value(probability), **notes))
 

@@ -59,6 +59,30 @@ class Table(Generic[Row]):
             raise TreefallError("to_pandas needs pandas: pip install pandas") from error
         return pandas.DataFrame([_fields(row) for row in self.rows])
 
+    def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """Draw a chart, on `ax` if given, and return its Matplotlib axes. `name` chooses what it is about."""
+        from treefall.report import extra
+
+        extra.require()
+        from treefall.report.plots import plot
+
+        return plot(self, name, ax)
+
+    def _repr_html_(self) -> str:
+        from treefall.report.notebook import table_html
+
+        return table_html(self)
+
+    def __init_subclass__(cls) -> None:
+        # A dataclass keeps a repr that its class has, and would otherwise write one that prints every row.
+        super().__init_subclass__()
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        names = ", ".join(repr(getattr(row, "name", "")) for row in self.rows[:3]) + ", ..." * (len(self) > 3)
+        doubt = "" if self.converged else "; not converged"
+        return f"<{type(self).__name__} of {len(self):,} row{'s' * (len(self) != 1)}: {names}{doubt}>"
+
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
         """The results of several models as one table: tuples are chained, and seconds added."""

@@ -10,6 +10,7 @@ from treefall.cli.answering import answer
 from treefall.cli.progress import ProgressBar
 from treefall.cli.status import printable
 from treefall.cli.writers import columns
+from treefall.cli.xml_format import FORMATS
 from treefall.results.probabilities import Result, Results
 from treefall.results.wording import figure, interval, percent
 from treefall.settings import Settings
@@ -38,7 +39,7 @@ def register(commands: Any) -> None:
     )
     shared.add_model_options(parser)
     shared.add_solver_options(parser)
-    shared.add_output_options(parser)
+    shared.add_output_options(parser, FORMATS)
     parser.set_defaults(run=run)
 
 
