@@ -1,4 +1,4 @@
-from treefall.cli.main import main
+from treefall.cli.main import process
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(process())

@@ -1,6 +1,7 @@
 """The `treefall` command."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -16,16 +17,8 @@ from treefall.version import __version__
 
 # The order of an analysis, for the help text.
 _ORDER = (
-    "quantify",
-    "cut_sets",
-    "importance",
-    "uncertainty",
-    "sweep",
-    "fit",
-    "validate",
-    "convert",
-    "report",
-)
+    "quantify cut_sets importance uncertainty sweep report validate convert fit update duplicates".split()
+)  # noqa: SIM905
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -40,6 +33,15 @@ def build_parser() -> argparse.ArgumentParser:
     for name in sorted(found, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         importlib.import_module(f"{commands.__name__}.{name}").register(subparsers)
     return parser
+
+
+def process() -> int:
+    """`main`, for a process that does nothing else."""
+    # Imports and models make many objects and little garbage, and what is left at the end needs no sweeping.
+    gc.set_threshold(200_000, 20, 20)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
