@@ -15,6 +15,7 @@ from .analysis.learning.update import update as update
 from .analysis.quantify import quantify as quantify
 from .analysis.quantify import stream as stream
 from .analysis.sum_product import sum_product as sum_product
+from .analysis.sweep import sweep as sweep
 from .analysis.uncertainty import uncertainty as uncertainty
 from .analysis.validate import validate as validate
 from .errors import Interrupted as Interrupted
@@ -60,6 +61,8 @@ from .results.importance import Importance as Importance
 from .results.importance import ImportanceResults as ImportanceResults
 from .results.probabilities import Result as Result
 from .results.probabilities import Results as Results
+from .results.sweep import SweepResult as SweepResult
+from .results.sweep import SweepResults as SweepResults
 from .results.uncertainty import Distribution as Distribution
 from .results.uncertainty import UncertaintyResult as UncertaintyResult
 from .results.uncertainty import UncertaintyResults as UncertaintyResults

@@ -10,6 +10,8 @@ from treefall.errors import UsageError
 
 METHODS = ("auto", "monte-carlo", "importance-sampling", "exact", "truth-table", "rea", "mcub")
 SAMPLING_METHODS = ("auto", "monte-carlo", "importance-sampling")
+# Those that importance, uncertainty and sweeps can use: they hold for any probabilities of the events.
+REPEATABLE_METHODS = ("auto", "exact", "monte-carlo", "importance-sampling")
 DEFAULT_REL_ERROR = 0.01
 MAX_TRIALS = 2**62
 

@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any
 
 from treefall import clock
+from treefall.analysis.dependence import require_independence
 from treefall.analysis.question import (
     ModelSource,
     Names,
@@ -54,6 +55,7 @@ def cut_sets(
     request = Request(kind, settings.cutoff, max_order, convention, top)
     compiled = lowered(model, mission_time, set)
     targets, totals = select_targets(compiled, target), () if target else compiled.totals
+    require_independence(compiled, targets, "cut-sets")
     found = searches(compiled, [*targets, *totals], request)
     described = {name: getattr(settings, name) for name in _OPTIONS}
     described |= {"sets": kind, "top": top, "max_order": max_order, "convention": convention}

@@ -8,6 +8,7 @@ from typing import Any
 
 from treefall import clock
 from treefall.analysis.conditions import conditional_solver, for_ratio
+from treefall.analysis.dependence import inexactness, qualified, require_independence
 from treefall.analysis.methods import Snapshots, Solver, chosen_method, solver
 from treefall.analysis.progress import Progress, progress_of
 from treefall.analysis.question import (
@@ -140,6 +141,7 @@ class _Run:
         if self._method in _CUT_SET_METHODS:
             from treefall.analysis.cut_sets import approximate
 
+            require_independence(self._compiled, self._answerable, f"--method {self._method}")
             return lambda deadline: approximate(
                 self._compiled, self._answerable, settings, deadline, convention
             )
@@ -176,6 +178,8 @@ class _Run:
                 frequency = self._sum(target.frequency)
             if frequency is not None and target.given is not None:
                 probability = conditional(frequency, self._sum(target.given))
+        if inexact := inexactness(self._compiled, target):
+            probability, frequency = (part and qualified(part, inexact) for part in (probability, frequency))
         evidence = probability or frequency or Estimate.unknown(self._method, "no initiator has a frequency")
         oracle = None
         if self._oracle_p is not None and probability is not None:

@@ -70,6 +70,18 @@ class LoweredFork:
     line: int | None
 
 
+@dataclass(frozen=True, slots=True)
+class LoweredBlock:
+    """Correlated events. Each member is a gate over auxiliary events, which mean nothing to the analyst."""
+
+    name: str
+    members: tuple[str, ...]
+    events: range  # the indices of the auxiliary events
+    slots: tuple[int, ...]  # of the members' own probabilities
+    frozen: tuple[int, ...] = ()  # those of them that the auxiliary events do not follow
+    inexact: str | None = None  # how the joint distribution falls short of the one stated, if it does
+
+
 @dataclass(frozen=True, eq=False)
 class CompiledModel:
     """The circuit is as lowered: events of probability 0 or 1 are still events."""
@@ -93,6 +105,7 @@ class CompiledModel:
     format: str | None = None  # as `Model.format`
     forks: tuple[LoweredFork, ...] = ()  # those that are not simply a formula and its negation
     special_gates: Mapping[str, tuple[Target, ...]] = field(default_factory=dict)  # see `gate_targets`
+    blocks: tuple[LoweredBlock, ...] = ()
 
     def gate_targets(self, name: str) -> tuple[Target, ...]:
         """Any gate as a target, with its phases, initiators and substitutions; one for each alignment."""

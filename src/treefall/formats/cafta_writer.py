@@ -8,6 +8,7 @@ from itertools import combinations
 from treefall.errors import ModelError, UsageError
 from treefall.formats.cafta import KEYWORDS
 from treefall.model import common_cause
+from treefall.model.blocks import read_blocks
 from treefall.model.checks import frequency_events, value_problems
 from treefall.model.elements import Element
 from treefall.model.event_tree import Branch, EventTree, Initiator
@@ -28,6 +29,8 @@ def text(model: Model, mission_time: float) -> tuple[str, list[str]]:
     """The file, and a note on each thing that it does not keep."""
     if beyond := [*model.substitutions.values(), *model.alignments.values()]:
         raise _cannot_hold(beyond[0])
+    for block in read_blocks(model)[0]:
+        raise _cannot_hold(block.members[0], f", which is in the correlated block '{block.name}'")
     for owner, value in model.values():
         if isinstance(value, Expression) and any(node.operator in TESTS for node in bottom_up(value)):
             raise _cannot_hold(owner, ", whose value depends on the path through an event tree")

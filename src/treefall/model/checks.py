@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from treefall.errors import ModelError, Problem
 from treefall.model import common_cause, limits
+from treefall.model.blocks import read_blocks
 from treefall.model.elements import CommonCauseGroup, Element, Substitution
 from treefall.model.event_tree import Initiator
 from treefall.model.event_tree_checks import event_tree_problems
@@ -27,6 +28,7 @@ def problems(model: Model, reported: Collection[str] = ()) -> list[Problem]:
     references = References(model, reported)
     found = [*_gate_problems(model, references), *_parameter_problems(model, references)]
     found += _group_problems(model)
+    found += read_blocks(model)[1]
     for substitution in model.substitutions.values():
         found += _substitution_problems(model, substitution, references)
     found += event_tree_problems(model, references)

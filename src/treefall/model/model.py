@@ -151,6 +151,48 @@ class Model:
         )
         return tuple(self.add(BasicEvent(member)) for member in group.members)
 
+    def exclusive_states(self, name: str, states: Mapping[str, Quantity]) -> tuple[BasicEvent, ...]:
+        """Define events of which one at most is true, each with its probability, and return them."""
+        from treefall.model.block_building import exclusive_states
+
+        return exclusive_states(self, name, states)
+
+    def joint_table(self, name: str, members: Iterable[str], table: Any) -> tuple[BasicEvent, ...]:
+        """Define correlated events. `table` maps a tuple of members to the chance that exactly those fail.
+
+        The state in which none fails may be left out. An array with an axis of 2 for each member will do too.
+        """
+        from treefall.model.block_building import joint_table
+
+        return joint_table(self, name, members, table)
+
+    def gaussian_copula(
+        self,
+        name: str,
+        members: Mapping[str, Quantity],
+        correlation: Any = None,
+        *,
+        loadings: Any = None,
+        tolerance: float | None = None,
+    ) -> tuple[BasicEvent, ...]:
+        """Define events, each with its probability, that fail when correlated normal variables are low.
+
+        Give `correlation`, a matrix or one number for all pairs, or `loadings`, a row of factors a member.
+        """
+        from treefall.model.block_building import gaussian_copula
+
+        return gaussian_copula(self, name, members, correlation, loadings, tolerance)
+
+    def sum_product_block(self, name: str, nodes: Iterable[Any]) -> tuple[BasicEvent, ...]:
+        """Define events whose joint distribution is a sum-product circuit, the last of these nodes.
+
+        A node is ("leaf", event name, probability), ("product", children) or ("sum", children, weights),
+        where children are the indices of earlier nodes.
+        """
+        from treefall.model.block_building import sum_product_block
+
+        return sum_product_block(self, name, nodes)
+
     def event_tree(
         self,
         name: str,

@@ -67,6 +67,7 @@ FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "geq": _truth(np.greater_equal),
     "ite": _switch,
     "switch": _switch,
+    "probit": reliability.probit,  # not in the format: it lowers a Gaussian copula
 }
 
 LAWS: dict[str, Callable[..., Pair]] = {
@@ -77,6 +78,9 @@ LAWS: dict[str, Callable[..., Pair]] = {
     # Not in the format: the tape recognises these two in subtractions from 1, which would lose digits.
     "one-minus": lambda x: (1 - x, x),
     "one-minus-exp": lambda x: (0.0 - np.expm1(x), np.exp(x)),
+    # Nor these, which lower correlated blocks.
+    "share-of-rest": reliability.share_of_rest,
+    "normal-below": reliability.normal_below,
 }
 
 MEANS: dict[str, Callable[..., Numbers]] = {

@@ -37,6 +37,30 @@ def periodic_test(*arguments: Numbers) -> Pair:
     return _tested_markov_chain(*np.broadcast_arrays(*arguments))
 
 
+def share_of_rest(own: Numbers, taken: Numbers) -> Pair:
+    """The chance of one of several exclusive states, given that none of those before it holds.
+
+    It passes 1 if the states add up to more than that, rounding apart.
+    """
+    rest = 1 - taken - own
+    rest = np.where(np.abs(rest) < 1e-14, 0.0, rest)
+    left = np.maximum(own + rest, np.finfo(float).tiny)
+    return own / left, np.where(own == 0, 1.0, rest / left)
+
+
+def probit(probability: Numbers) -> Numbers:
+    """Finite even for 0 and 1, yet far enough out to give them back."""
+    from scipy.special import ndtri
+
+    return np.clip(ndtri(np.clip(probability, 0, 1)), -1e3, 1e3)
+
+
+def normal_below(limit: Numbers, mean: Numbers, deviation: Numbers) -> Pair:
+    from scipy.special import ndtr
+
+    return ndtr((limit - mean) / deviation), ndtr((mean - limit) / deviation)
+
+
 def _tested_markov_chain(*arguments: Numbers) -> Pair:
     """States: working, failed unseen, in repair. A matrix takes a row of their probabilities forward."""
     rate, test_rate, repair_rate, interval, first, shock, duration, available, cover, botched, time = (

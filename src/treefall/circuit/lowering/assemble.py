@@ -56,6 +56,7 @@ def _compiled(logic: Logic) -> CompiledModel:
     if events.problems:
         raise ModelError(dict.fromkeys(events.problems))
 
+    warnings += [block.inexact for block in events.blocks if block.inexact]
     known = logic.base.literals
     circuit = logic.builder.build([known[name] for name in model.gates])
     named = [name for name in (*model.basic_events, *model.house_events) if name in known]
@@ -78,6 +79,7 @@ def _compiled(logic: Logic) -> CompiledModel:
         format=model.format,
         forks=tuple(replace(fork, paths=tuple(map(final.term, fork.paths))) for fork in walker.forks),
         special_gates={name: tuple(map(final.target, variants)) for name, variants in special.items()},
+        blocks=tuple(events.blocks),
     )
     if model.event_trees and not model.targets:
         return compiled

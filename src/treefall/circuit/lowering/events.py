@@ -2,9 +2,13 @@
 
 from itertools import combinations
 
+from treefall.circuit.compiled import LoweredBlock
 from treefall.circuit.graph import CircuitBuilder
-from treefall.errors import Problem
+from treefall.circuit.lowering.auxiliary import Auxiliary
+from treefall.circuit.lowering.blocks import lower_block
+from treefall.errors import ModelError, Problem
 from treefall.model import common_cause
+from treefall.model.blocks import Block, read_blocks
 from treefall.model.checks import range_problem
 from treefall.model.elements import BasicEvent, CommonCauseGroup, Element
 from treefall.model.expression import Value
@@ -27,6 +31,9 @@ class Events:
             for member in group.members
             if model.basic_events[member].probability is None
         }
+        self.blocks: list[LoweredBlock] = []
+        self._block_of = {member.name: block for block in read_blocks(model)[0] for member in block.members}
+        self._correlated: dict[str, tuple[int, int]] = {}  # by member: its slot and its literal
         self._builder = builder
         self._tape = tape
         self._literals: list[int] = []
@@ -42,7 +49,16 @@ class Events:
             return self._builder.any_of(self._literals[index] for index in indices)
         value = event.probability if probability is None else probability
         assert value is not None, "the checks refuse an event that is used and has no probability"
-        index = self.independent(event.name, self._tape.record(value, event, bindings), event)
+        slot = self._tape.record(value, event, bindings)
+        if block := self._block_of.get(event.name):
+            if event.name not in self._correlated:
+                self._expand_block(block, bindings)
+            if slot != self._correlated[event.name][0]:
+                self.problems.append(
+                    block.problem(f"holds '{event.name}', whose probability a path or a phase changes", event)
+                )
+            return self._correlated[event.name][1]
+        index = self.independent(event.name, slot, event)
         if event.name in self._variants or event.name in self.group_of:
             self.parts.setdefault(event.name, {self._first[event.name]: None})[index] = None
         return self._literals[index]
@@ -69,6 +85,26 @@ class Events:
     def varying(self) -> dict[str, list[int]]:
         """The circuit events of each name that has more than one."""
         return {name: [self._first[name], *others.values()] for name, others in self._variants.items()}
+
+    def _expand_block(self, block: Block, bindings: Bindings) -> None:
+        slots = [
+            self._tape.record(0.0 if one.probability is None else one.probability, one, bindings)
+            for one in block.members
+        ]
+        for member, slot in zip(block.members, slots, strict=True):
+            if fault := self._tape.fault(slot):
+                raise ModelError(range_problem(member, "probability", fault))
+        first = len(self.names)
+
+        def event(slot: int) -> int:
+            name = f"[{block.name}:{len(self.blocks) + 1}.{len(self.names) - first + 1}]"
+            return self._literals[self.independent(name, slot, block.members[0])]
+
+        joint, frozen, inexact = lower_block(block, slots, Auxiliary(self._builder, self._tape, event))
+        names = tuple(member.name for member in block.members)
+        self._correlated |= {name: (slots[place], joint[place]) for place, name in enumerate(names)}
+        events, fixed = range(first, len(self.names)), tuple(slots[place] for place in frozen)
+        self.blocks.append(LoweredBlock(block.name, names, events, tuple(slots), fixed, inexact))
 
     def _expansion(self, group: CommonCauseGroup, bindings: Bindings) -> dict[str, list[int]]:
         """For each member, the events that fail it."""

@@ -1,0 +1,38 @@
+"""What the questions about the drivers of risk share: their methods, and the sum that stands for a target."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from treefall.analysis.question import settings_from
+from treefall.circuit.compiled import Target, Term
+from treefall.errors import UsageError
+from treefall.settings import REPEATABLE_METHODS, Settings
+
+ADVICE = "try --method importance-sampling or monte-carlo for an estimate"
+
+
+def checked_settings(question: str, options: Mapping[str, Any], *, on_clusters: bool = False) -> Settings:
+    settings = settings_from(options)
+    if settings.method not in REPEATABLE_METHODS:
+        raise UsageError(
+            f"--method {settings.method} cannot answer {question}; use {', '.join(REPEATABLE_METHODS)}"
+        )
+    for option in ("cutoff", "checkpoint", *(() if on_clusters else ("scheduler",))):
+        if getattr(settings, option) is not None:
+            raise UsageError(f"--{option} does not apply to {question}")
+    return settings
+
+
+def tries_exact(settings: Settings) -> bool:
+    return settings.method in ("auto", "exact") and settings.trials is None
+
+
+def measure(target: Target) -> tuple[Literal["probability", "frequency"], tuple[Term, ...]]:
+    """The probability given the initiator where that is a sum of terms, and otherwise the frequency."""
+    if target.probability is not None:
+        return "probability", target.probability
+    return "frequency", target.frequency or ()
+
+
+def refusal(target: Target) -> str | None:
+    return target.refusal or (None if measure(target)[1] else "no initiator has a frequency")

@@ -1,0 +1,1 @@
+"""Boolean derivatives of every event from the same trials, plain or weighted."""
