@@ -9,6 +9,7 @@ from treefall.cli import options as shared
 from treefall.cli.answering import answer
 from treefall.cli.status import printable
 from treefall.cli.writers import columns
+from treefall.cli.xml_format import FORMATS
 from treefall.results.wording import figure, interval, percent
 from treefall.settings import REPEATABLE_METHODS
 
@@ -32,7 +33,7 @@ def register(commands: Any) -> None:
     add("--top", type=shared.whole_number, metavar="N", help="only the first N events of each target")
     shared.add_model_options(parser)
     shared.add_solver_options(parser, REPEATABLE_METHODS)
-    shared.add_output_options(parser)
+    shared.add_output_options(parser, FORMATS)
     parser.set_defaults(run=run)
 
 

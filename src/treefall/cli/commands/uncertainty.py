@@ -9,6 +9,7 @@ from treefall.cli import options as shared
 from treefall.cli.answering import answer
 from treefall.cli.status import printable
 from treefall.cli.writers import columns, csv_text
+from treefall.cli.xml_format import FORMATS
 from treefall.results.table import plain
 from treefall.results.wording import interval, percent
 from treefall.settings import REPEATABLE_METHODS
@@ -41,7 +42,7 @@ def register(commands: Any) -> None:
     )
     shared.add_model_options(parser)
     shared.add_solver_options(parser, REPEATABLE_METHODS)
-    shared.add_output_options(parser)
+    shared.add_output_options(parser, FORMATS)
     parser.set_defaults(run=run)
 
 
