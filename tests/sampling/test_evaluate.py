@@ -16,9 +16,10 @@ def test_every_state_agrees_with_enumeration(seed):
     assert np.array_equal(evaluate(circuit, states), oracle.evaluate(circuit, states))
 
 
-@pytest.mark.parametrize("cases", [0, 1, 65, 8192, 20_001])
+@pytest.mark.parametrize("cases", [0, 1, 65, 8192, 70_001])
 def test_any_number_of_cases_in_any_form(cases):
     circuit = oracle.random_circuit(2, events=70, gates=150, roots=30)
+    circuit = circuit.with_roots([*circuit.roots[2:], circuit.roots[-1], circuit.roots[-1] ^ 1])
     states = (np.random.default_rng(cases).random((cases, 70)) < 0.4).T
     expected, evaluator = oracle.evaluate(circuit, states), Evaluator(circuit)
     assert np.array_equal(evaluator(states), expected)

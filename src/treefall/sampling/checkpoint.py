@@ -109,7 +109,7 @@ class Checkpoint:
             raise self._refusal("is damaged, or is not a checkpoint") from None
         if not isinstance(fields, dict) or fields.get("format") != _FORMAT:
             raise self._refusal("is not a checkpoint")
-        if fields.get("version") != _VERSION:
+        if isinstance(fields.get("version"), int) and fields["version"] > _VERSION:
             raise self._refusal(f"has format version {fields.get('version')}, which needs a newer treefall")
         if fields.pop("checksum", None) != _checksum(fields):
             raise self._refusal("is damaged: its checksum does not match")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treefall.circuit.graph import Indices, Words
-from treefall.jit import subroutine
+from treefall.jit import subroutine, wide
 from treefall.sampling.philox import philox
 from treefall.sampling.schedule import STAGE, Program
 from treefall.sampling.stream import (
@@ -121,17 +121,17 @@ def draw_stage(
     numbers += numbers & -_HALF  # 0 1 2 3 8 9 10 11 16 ...
     blocks = event = 0
     while event < events:
-        count, queued = int(np.int64(counts[event])), 0
+        wanted, queued = wide(counts[event]), 0
         # A whole vector of blocks is queued, wanted or not; the next event overwrites the rest.
         while True:
             counter = (origins[event] << 32) + POSITION_BLOCKS + queued
             store(counters, blocks + queued, lane_numbers(_QUEUED) + counter)
-            store(surplus, blocks + queued, numbers + (queued * BLOCK_POSITIONS - count))
+            store(surplus, blocks + queued, numbers + (queued * BLOCK_POSITIONS - wanted))
             store(block_rows, blocks + queued, repeat(fresh_rows[places[event]] * TILE_WORDS, 32, _QUEUED))
             queued += _QUEUED
-            if queued * BLOCK_POSITIONS >= count:
+            if queued * BLOCK_POSITIONS >= wanted:
                 break
-        blocks += (count + BLOCK_POSITIONS - 1) >> 3
+        blocks += (wanted + BLOCK_POSITIONS - 1) >> 3
         event = opaque(event + 1)
     store(surplus, blocks, repeat(0, 64, _SCATTERED))
     _scatter(counters, surplus, block_rows, blocks, pointer(queue.spots), tile, seed, rows)

@@ -8,12 +8,12 @@ import heapq
 import threading
 from collections.abc import Callable
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from treefall.clock import Deadline
-from treefall.sampling.stopping import Counts, StoppingRule
+from treefall.sampling.stopping import Counts
 from treefall.sampling.stream import TILE
 
 Counter = Callable[[range], Counts]
@@ -23,6 +23,16 @@ _MOST_WAITING_BYTES = 2**28
 _MOST_WAITING = 20_000
 _FASTEST_GROWTH = 16
 _PATIENCE = 0.05  # seconds between looks at the deadline while there is nothing to claim
+
+
+class Rule(Protocol):
+    """What a ledger asks of `StoppingRule`."""
+
+    most_trials: int
+
+    def boundary(self, trials: int) -> int: ...
+
+    def is_met(self, hits: Counts, trials: int) -> bool: ...
 
 
 class Tally(NamedTuple):
@@ -39,7 +49,7 @@ class Tally(NamedTuple):
 class Ledger:
     """Shared by the threads of one run."""
 
-    def __init__(self, start: Tally, rule: StoppingRule, deadline: Deadline) -> None:
+    def __init__(self, start: Tally, rule: Rule, deadline: Deadline) -> None:
         self.tally = start
         self.is_complete = rule.is_met(start.hits, start.trials)
         self._rule = rule
@@ -49,7 +59,7 @@ class Ledger:
         self._returned: list[tuple[int, int]] = []
         self._waiting: dict[int, tuple[int, Counts]] = {}
         self._most_waiting = min(_MOST_WAITING, 2 + _MOST_WAITING_BYTES // max(1, start.hits.nbytes))
-        self._changed = threading.Condition()
+        self.lock = threading.Condition()
 
     @property
     def is_open(self) -> bool:
@@ -57,7 +67,7 @@ class Ledger:
 
     def claim(self, size: int, *, wait: bool = True) -> range | None:
         """Up to about `size` trials to count; None when the run is over or, without `wait`, none are free."""
-        with self._changed:
+        with self.lock:
             while self.is_open:
                 if self._returned:
                     first, limit = heapq.heappop(self._returned)
@@ -73,28 +83,28 @@ class Ledger:
                     return range(first, self._unclaimed)
                 if not wait:
                     break
-                self._changed.wait(_PATIENCE)
+                self.lock.wait(_PATIENCE)
         return None
 
     def deliver(self, trials: range, hits: Counts) -> None:
-        with self._changed:
+        with self.lock:
             self._waiting[trials.start] = trials.stop, hits
             while not self.is_complete and self.tally.trials in self._waiting:
                 last, more = self._waiting.pop(self.tally.trials)
                 self.tally = Tally(last, self.tally.hits + more)
                 self.is_complete = self._rule.is_met(self.tally.hits, last)
-            self._changed.notify_all()
+            self.lock.notify_all()
 
     def give_back(self, trials: range) -> None:
         """Return a range that was claimed and will not be delivered."""
-        with self._changed:
+        with self.lock:
             heapq.heappush(self._returned, (trials.start, trials.stop))
-            self._changed.notify_all()
+            self.lock.notify_all()
 
     def close(self) -> None:
-        with self._changed:
+        with self.lock:
             self._closed = True
-            self._changed.notify_all()
+            self.lock.notify_all()
 
 
 def _cut(first: int, size: int, limit: int) -> int:

@@ -18,6 +18,7 @@ from treefall.sampling.stream import Rates, tabulate
 Counts = NDArray[np.int64]
 
 STAGE = 32
+_LONG_ROW = 1024  # words, from which a Python loop costs less than NumPy's temporary copies
 
 # An instruction is a header and then its operands, each twice a row plus one if negated.
 KIND, ARITY, OUTPUT, SLOT, HEADER = range(5)
@@ -57,8 +58,12 @@ class Schedule:
         """Fill in the rows of the roots that the program skipped, as repeats of an earlier root's node."""
         repeats = np.flatnonzero(self.source != np.arange(len(self.source)))
         sources = self.source[repeats]
-        differs = self.inverted[repeats] != self.inverted[sources]
-        rows[repeats] = rows[sources] ^ -differs.astype(np.uint64)[:, None]
+        flips = -(self.inverted[repeats] != self.inverted[sources]).astype(np.uint64)
+        if rows.shape[1] < _LONG_ROW:
+            rows[repeats] = rows[sources] ^ flips[:, None]
+            return
+        for repeat, source, flip in zip(repeats, sources, flips, strict=True):
+            np.bitwise_xor(rows[source], flip, out=rows[repeat])
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from treefall.version import __version__
 # A task costs a few milliseconds of the scheduler's and the client's one thread each, so a larger cluster
 # gets longer tasks.
 _TASK_SECONDS = 0.4
-_SECONDS_PER_THREAD = 0.01
+_SECONDS_PER_THREAD = 0.02
 _TASKS_PER_THREAD = 2  # one runs while the last one's counts travel
 _CENSUS_EVERY = 1.0  # seconds
 _PATIENCE = 0.05
