@@ -8,7 +8,7 @@ import treefall
 from treefall import Model, UsageError, any_of, lognormal
 
 PLANT = treefall.examples.path("plant")
-QUESTIONS = ("quantify", "cut_sets", "importance", "uncertainty")
+QUESTIONS = ("quantify", "cut_sets", "importance", "uncertainty", "sweep")
 
 
 @pytest.fixture

@@ -50,7 +50,7 @@ def test_the_example_has_every_section(browser, plant_page):
     assert float(browser.texts(".card .figure")[0]) == pytest.approx(expected, rel=1e-5)
     for section in ("results", "event-trees", "fault-trees", "importance", "uncertainty"):
         assert browser.texts(f"#{section} svg text")
-    assert browser.texts("#cut-sets td")
+    assert browser.texts("#cut-sets td:last-child")[:2] == ["TR-no-trip", "SL-no-sump"]
     assert browser.texts(".alert") == []
     assert {hashlib.sha256(PLANT.read_bytes()).hexdigest(), "--seed", "372"} <= set(browser.texts("#run td"))
     assert "3.00e-02" in browser.texts("#event-trees text")
@@ -77,7 +77,7 @@ def test_tables_sort_by_value_and_filter(browser, plant_page):
 def test_a_transfer_unfolds_its_sheet(browser, plant_page):
     browser.open(plant_page)
     browser.driver.find_element("xpath", "//*[@id='fault-trees']//button[.='Fold all']").click()
-    browser.find("#fault-trees summary").click()
+    browser.find("#fault-trees > details:has(svg a) > summary").click()
     link = browser.find("#fault-trees svg a")
     sheet = browser.find(link.get_dom_attribute("href"))
     assert not sheet.is_displayed()
@@ -106,7 +106,7 @@ def test_markup_in_a_model_stays_text(browser, tmp_path):
     assert any(text.startswith("<s>$\\x$") for text in browser.texts("#results .chart text"))
     assert "<i>e$\\x$" in browser.texts("#fault-trees text")
     assert "<i>e$\\x$" in browser.texts("#importance .chart text")
-    assert any(MARKUP in text for text in browser.texts("#fault-trees title"))
+    assert MARKUP.replace(" ", "") in "".join(browser.texts("#fault-trees text")).replace(" ", "")
     assert any(MARKUP in text for text in browser.texts("#cut-sets td"))
 
 
@@ -160,6 +160,17 @@ def test_what_if_values_reach_the_drawings_and_the_summary():
     assert "what-if case, with turbine-pump-out = true" in html
     assert ">true</text>" in html
     assert "AllFeedTrains" not in html
+
+
+def test_correlated_events_are_ranked_and_a_refused_section_says_why():
+    model = Model()
+    first, second = model.joint_table("Quake", ["a", "b"], {("a",): 0.04, ("b",): 0.03, ("a", "b"): 0.03})
+    model.gate("Top", (first & second) | model.basic_event("c", 0.01))
+    report = treefall.build_report(model)
+    assert re.search(r'"title">[ab]</p>\s*<p>highest Fussell-Vesely', report.html)
+    assert re.search("Not computed: .*correlated block", report.html)
+    assert report.html.count(">correlated</text>") == 2
+    assert report.converged
 
 
 def test_several_models_share_a_page(browser, tmp_path, monkeypatch):

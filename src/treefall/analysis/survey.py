@@ -17,6 +17,7 @@ from treefall.clock import Deadline
 from treefall.errors import TreefallError, UsageError
 from treefall.model import Model
 from treefall.model.what_if import with_values
+from treefall.results.cut_sets import CutSet, CutSetResults
 from treefall.results.probabilities import Result, Results
 from treefall.results.reading import Reading, ranked
 from treefall.results.table import Table
@@ -126,6 +127,7 @@ class Survey:
         unwanted = [
             row for row in rows if not _holds_success(targets[row.name]) and Reading.of(row).size != 0
         ]
+        unwanted = [row for row in unwanted if (row.kind, row.low) != ("gate", 1)]
         end_states = [row for row in unwanted if row.kind == "end-state"]
         if end_states:
             return end_states
@@ -133,6 +135,17 @@ class Survey:
         partial_sums = all((row.probability or 1) < _ALL_BUT_CERTAIN for row in rows if _is_subtotal(row))
         totals = [row for row in unwanted if row.kind == "total" and partial_sums and len(self.results) > 1]
         return totals[:1] + [row for row in unwanted or rows if row.kind != "total"]
+
+    def sequences_in(self, whole: Result) -> list[Target]:
+        """Those of an end state or a total."""
+        sequences = [one for one in self.compiled.targets if one.kind == "sequence"]
+        if whole.kind == "total":
+            return (
+                [one for one in sequences if whole.initiator in (None, one.initiator)]
+                if len(self.model.alignments) < 2
+                else []
+            )
+        return [one for one in sequences if whole.kind == "end-state" and one.end_state == whole.name]
 
     def detail(self, most_studies: int | None, announce: Announce) -> None:
         self.is_detailed = True
@@ -186,18 +199,22 @@ class Survey:
         if self.settings.cutoff is None:
             decade = math.floor(math.log10(row.probability or 1e-8))
             cutoffs = [None] * (row.evidence == "exact") + [float(f"1e{decade - n}") for n in (4, 2)]
+        # Its sequences share its search, and tell where each set comes from.
+        names = [row.name, *(part.name for part in self.sequences_in(row))]
         deadline = Deadline(seconds)
         for tried, cutoff in enumerate(cutoffs, 1):
             share = max(1e-3, deadline.remaining * (1 if tried == len(cutoffs) else 0.6))
             found = cut_sets(
-                self.compiled, target=row.name, top=_LISTED_CUT_SETS, cutoff=cutoff, **self._limits(share)
+                self.compiled, target=names, top=_LISTED_CUT_SETS, cutoff=cutoff, **self._limits(share)
             )
             if found.converged:
                 break
         return found
 
     def _importance(self, row: Result, seconds: float) -> Table[Any]:
-        return importance(self.compiled, target=row.name, **self._sampling(seconds))
+        return importance(
+            self.compiled, target=row.name, rel_error=self.settings.rel_error, **self._sampling(seconds)
+        )
 
     def _uncertainty(self, row: Result, seconds: float) -> Table[Any]:
         return uncertainty(self.compiled, target=row.name, **self._sampling(seconds))
@@ -273,6 +290,19 @@ def _answer(study: Study, question: str, ask: Callable[[], Table[Any]] | None) -
     except TreefallError as error:
         study.reasons[question] = str(error)
         study.refused.add(question)
+
+
+def origins(found: CutSetResults) -> list[str]:
+    """For each listed set of the first row, the sequence among the other rows that it belongs to."""
+
+    def key(one: CutSet) -> tuple[tuple[str, ...], str]:
+        return one.events, f"{one.frequency or one.probability or 0:.9e}"
+
+    owners: dict[tuple[tuple[str, ...], str], list[str]] = {}
+    for part in reversed(found.rows[1:]):
+        for one in part.cut_sets:
+            owners.setdefault(key(one), []).append(part.name)
+    return [(owners.get(key(one)) or [""]).pop() for one in found[0].cut_sets]
 
 
 def _holds_success(target: Target) -> bool:

@@ -150,7 +150,7 @@ def legend_word(style: str) -> str:
 def name_rows(axes: Axes, names: Sequence[str], most: int = _LONGEST_NAME) -> None:
     axes.set_yticks(range(len(names)), [label(name, most) for name in names], color=INK)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=7)
     axes.spines["left"].set_visible(False)
 
 
@@ -193,7 +193,7 @@ def _range(readings: Sequence[Reading]) -> tuple[float, float]:
     figures = [x for one in readings for x in (one.value, one.low, one.high) if x and math.isfinite(x)] or [
         1.0
     ]
-    top = math.floor(math.log10(max(figures))) + 1
+    top = math.ceil(math.log10(max(figures)))
     bottom = math.ceil(math.log10(min(figures))) - 1 - any(one.high and not one.low for one in readings)
     return 10.0 ** max(bottom, top - _MOST_DECADES, -300), 10.0 ** max(top, -299)
 

@@ -1,4 +1,4 @@
-"""Charts of what drives a result: importance and uncertainty."""
+"""Charts of what drives a result: importance, uncertainty and sweeps."""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +8,14 @@ from matplotlib import ticker
 from treefall.report import charts
 from treefall.report.charts import COLORS, INK, SOFT, Axes
 from treefall.results.importance import SIGNIFICANT_FUSSELL_VESELY, SIGNIFICANT_RAW, Importance
+from treefall.results.sweep import SweepResult
 from treefall.results.uncertainty import Distribution
 
 MOST_POINTS = 400
 LEAST_FUSSELL_VESELY = 1e-8
 _MOST_INTERVALS = 40
-_MOST_NAMED = 14
-_NAME_HEIGHT, _LETTER_WIDTH = 0.042, 0.0085  # as shares of the axes
+_MOST_NAMED = 18
+_NAME_HEIGHT, _LETTER_WIDTH = 0.036, 0.0075  # as shares of the axes
 
 Point = tuple[Importance, float, float]
 
@@ -24,7 +25,7 @@ def points(rows: Sequence[Importance]) -> list[Point]:
     placed = [
         (row, max(row.fussell_vesely, LEAST_FUSSELL_VESELY), row.raw)
         for row in rows
-        if row.kind == "event" and row.fussell_vesely is not None and row.raw is not None
+        if row.fussell_vesely is not None and row.raw is not None
         if row.fussell_vesely > 0 and 0 < row.raw < math.inf
     ]
     return sorted(placed, key=lambda point: point[0].significant is False)[:MOST_POINTS]
@@ -48,7 +49,7 @@ def importance(axes: Axes, placed: Sequence[Point]) -> None:
         )
     _, xs, ys = zip(*placed, strict=True)
     left, bottom = min(*xs, SIGNIFICANT_FUSSELL_VESELY / 5) / 1.5, min(*ys, 1.0) / 1.3
-    axes.set(xlim=(left, 1.0), ylim=(bottom, 2 * max(*ys, 2 * SIGNIFICANT_RAW)))
+    axes.set(xlim=(left, 1.0), ylim=(bottom, 3 * max(*ys, SIGNIFICANT_RAW)))
     for row, x, y in placed[:_MOST_INTERVALS]:
         if row.evidence != "exact":
             whisker = {
@@ -105,27 +106,52 @@ def histogram(axes: Axes, spread: Distribution, quantity: str) -> None:
     charts.legend(axes)
 
 
+def curve(axes: Axes, row: SweepResult) -> None:
+    """A point that was not found, or that no trial hit, leaves a gap in the line."""
+    found, quantity = (row, row.quantity) if row.frequency is None else (row.frequency, "frequency")
+    style = row.evidence if row.converged else "unconverged"
+    ends = [[math.nan if end is None else end for end in side] for side in (found.low, found.high)]
+    values = [
+        math.nan if one is None or (one == 0 and high) else one
+        for one, high in zip(found.values, found.high, strict=True)
+    ]
+    axes.fill_between(row.at, *ends, color=COLORS[style], alpha=0.16, linewidth=0)
+    axes.plot(row.at, values, label=charts.legend_word(style), **charts.look(style) | {"markersize": 3})
+    if found.average is not None:
+        axes.axhline(found.average, color=SOFT, linestyle="--", linewidth=0.9, label="time average")
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(charts.tick))
+    axes.set(xlabel=charts.label(row.over), ylabel=f"{quantity} of {charts.label(row.name)}")
+    charts.legend(axes)
+
+
 def _name_points(axes: Axes, placed: Sequence[Point]) -> None:
-    """The leaders by either measure, where their names cover no other name."""
+    """The leaders by either measure, where a corner is free of other names and points."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    taken: list[tuple[float, float, float]] = []
-    by_raw = sorted(placed, key=lambda point: -point[2])
-    for row, x, y in dict.fromkeys([*placed[:8], *by_raw[:4], *placed[8:30]]):
-        name = charts.label(row.name, 34)
-        across, up = (
-            math.log(x / left) / math.log(right / left),
-            math.log(y / bottom) / math.log(top / bottom),
+    spots = {
+        point: (
+            math.log(point[1] / left) / math.log(right / left),
+            math.log(point[2] / bottom) / math.log(top / bottom),
         )
-        width = _LETTER_WIDTH * len(name)
-        for start in (across, across - width):
-            covers = any(
-                start < end and begin < start + width and abs(up - at) < _NAME_HEIGHT
-                for begin, end, at in taken
-            )
-            if 0 <= start <= 1 - width and not covers and len(taken) < _MOST_NAMED:
-                taken.append((start, start + width, up))
-                side, shift = ("left", 4) if start == across else ("right", -4)
+        for point in placed
+    }
+    taken = [(x - 0.003, y - 0.006, x + 0.003, y + 0.006) for x, y in spots.values()]
+    by_raw = sorted(placed, key=lambda point: -point[2])
+    for point in list(dict.fromkeys([*placed[:8], *by_raw[:4], *placed[8:_MOST_NAMED]]))[:_MOST_NAMED]:
+        name, (x, y) = charts.label(point[0].name, 40), spots[point]
+        for across, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+            x0, x1 = sorted((x + across * 0.005, x + across * (0.005 + _LETTER_WIDTH * len(name))))
+            y0, y1 = sorted((y + up * 0.01, y + up * (0.01 + _NAME_HEIGHT)))
+            is_free = not any(x0 < c and a < x1 and y0 < d and b < y1 for a, b, c, d in taken)
+            if is_free and min(x0, y0) >= 0 and max(x1, y1) <= 1:
+                taken.append((x0, y0, x1, y1))
+                corner = {"ha": "left" if across > 0 else "right", "va": "bottom" if up > 0 else "top"}
                 axes.annotate(
-                    name, (x, y), (shift, 4), textcoords="offset points", ha=side, fontsize=8, color=INK
+                    name,
+                    point[1:],
+                    (4 * across, 2.5 * up),
+                    textcoords="offset points",
+                    fontsize=8,
+                    color=INK,
+                    **corner,
                 )
                 break

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from treefall.analysis.survey import Survey
+from treefall.analysis.survey import Survey, origins
 from treefall.report import charts, driver_charts, lines
 from treefall.report.grid import Cell, grid, number
 from treefall.report.parts import Block, Chart, counted
@@ -15,7 +15,7 @@ from treefall.results.uncertainty import UncertaintyResults
 from treefall.results.wording import percent
 
 _MOST_EVENTS = 600  # on the whole page
-_MOST_PARAMETERS = 8
+_MOST_PARAMETERS = 7
 
 
 def blocks(surveys: Sequence[Survey], question: str) -> list[Block]:
@@ -42,7 +42,7 @@ def blocks(surveys: Sequence[Survey], question: str) -> list[Block]:
 
 
 def _importance(block: Block, found: ImportanceResults, labels: lines.Labels, most: int) -> None:
-    events = [row for row in found if row.kind == "event"]
+    events = lines.events_among(found.rows)
     unsettled = [row for row in found if not row.converged]
     why = next((row.note for row in unsettled if row.note), "a limit came first; raise --time-limit")
     if all(row.fussell_vesely is None for row in found):
@@ -70,7 +70,11 @@ def _importance(block: Block, found: ImportanceResults, labels: lines.Labels, mo
             caption += f" A Fussell-Vesely below {driver_charts.LEAST_FUSSELL_VESELY:g} is drawn there."
         block.figures.append(Chart(picture, caption))
     # What is cut from the table must not be significant, as an event with a high RAW alone may be.
-    rows = sorted(found, key=lambda row: (row.significant is not True, -(row.fussell_vesely or 0.0)))
+    names = {row.name for row in events}
+    rows = sorted(
+        found,
+        key=lambda row: (row.significant is not True, row.name not in names, -(row.fussell_vesely or 0.0)),
+    )
     block.tables.append(grid((lines.importance_line(row, labels(row.name)) for row in rows), len(rows), most))
 
 
@@ -82,7 +86,7 @@ def _cut_sets(block: Block, found: CutSetResults, labels: lines.Labels) -> None:
     count = counted(row.count, "minimal cut set") if row.count < 10**15 else ""
     count = count or f"About 1e{math.log10(row.count):.0f} minimal cut sets"
     text = (
-        f"{count} with a probability of {cutoff:g} or more; others were not sought."
+        f"{count} with a probability of {cutoff:g} or more; the shares leave out all others."
         if cutoff
         else f"{count}."
     )
@@ -90,7 +94,9 @@ def _cut_sets(block: Block, found: CutSetResults, labels: lines.Labels) -> None:
         share = sum(one.share or 0.0 for one in row.cut_sets)
         text += f" The {len(row.cut_sets)} likeliest make up {100 * share:.3g}% of their sum."
     block.paragraphs.append(text)
-    block.tables.append(grid(lines.cut_set_lines(row, labels), len(row.cut_sets), len(row.cut_sets)))
+    pairs = zip(lines.cut_set_lines(row, labels), origins(found), strict=True)
+    table = [{**line, "sequence": Cell(origin, "unbroken")} for line, origin in pairs]
+    block.tables.append(grid(table, len(table), len(table)))
 
 
 def _uncertainty(block: Block, found: UncertaintyResults, labels: lines.Labels) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from treefall.model.blocks import COPULA, EXCLUSIVE, SUM_PRODUCT, TABLE
 from treefall.model.elements import BasicEvent, Element
 from treefall.model.model import Model
 from treefall.report import svg
@@ -204,7 +205,10 @@ class _Artist:
             return svg.text(-18, 16, "initiator", "end") + svg.text(21, 16, f"{house.frequency:.2e}", "value")
         if name in self._figures.events:
             return svg.text(21, 16, f"{self._figures.events[name]:.2e}", "value")
-        return svg.text(21, 16, "CCF") if self._model.basic_events[name].probability is None else ""
+        event = self._model.basic_events[name]
+        if not event.attributes.keys().isdisjoint((EXCLUSIVE, TABLE, COPULA, SUM_PRODUCT)):
+            return svg.text(21, 16, "correlated")
+        return svg.text(21, 16, "CCF") if event.probability is None else ""
 
     def _transfer(self, node: Node) -> str:
         shape = _shape("transfer", is_gate=True)

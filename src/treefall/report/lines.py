@@ -1,6 +1,6 @@
 """Rows of results as the lines of a table."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -16,6 +16,8 @@ from treefall.results.uncertainty import Distribution, UncertaintyResult
 from treefall.results.wording import figure
 
 Labels = Callable[[str], str]
+
+_SCIENTIFIC = ("birnbaum", "mean", "p05", "median", "p95")  # the other measures are ratios
 
 
 def no_labels(name: str) -> str:
@@ -43,8 +45,14 @@ def result_line(row: Result, name_model: bool, label: str = "") -> Line:
         "probability": _figure(Reading.of(row, "probability"), leading),
         "frequency": _figure(Reading.of(row, "frequency"), leading),
         "evidence": badge(leading.verdict, leading.style),
-        "method": Cell(row.method, remark=f"{row.trials:.3g} trials" if row.trials else ""),
+        "method": Cell(row.method, remark=trials_of(row)),
     }
+
+
+def trials_of(row: Result) -> str:
+    if not row.trials:
+        return ""
+    return f"{row.trials:,} trials" if row.trials < 10**7 else f"{row.trials:.3g} trials"
 
 
 def cut_set_lines(row: CutSetResult, labels: Labels = no_labels) -> Iterator[Line]:
@@ -57,6 +65,17 @@ def cut_set_lines(row: CutSetResult, labels: Labels = no_labels) -> Iterator[Lin
             "frequency": number(figure(one.frequency), one.frequency),
             "share": number("" if one.share is None else f"{100 * one.share:.3g}%", one.share),
         }
+
+
+def events_among(rows: Sequence[Importance]) -> list[Importance]:
+    """Each failure once: a common-cause group as its expansion, a correlated block as its members."""
+    expanded = " ".join(row.name[1:-1] for row in rows if row.kind == "event" and row.name.startswith("["))
+    events = [
+        row
+        for row in rows
+        if row.kind == "event" or (row.kind == "member" and f" {row.name} " not in f" {expanded} ")
+    ]
+    return sorted(events, key=lambda row: -(row.fussell_vesely or 0.0))
 
 
 def importance_line(row: Importance, label: str = "") -> Line:
@@ -116,7 +135,10 @@ def _measure(holder: object, name: str, evidence: Evidence, converged: bool) -> 
         return number("undefined" if evidence == "exact" else "no answer", None, reading.style)
     if value == 0 and low != high:
         return number("none seen", None, reading.style, reading.interval)
-    return number(reading.text(brief=True), value, reading.style, reading.interval)
+    text = reading.text(brief=True)
+    if name not in _SCIENTIFIC and 0.001 <= value < 1000:
+        text = text.replace(f"{value:.2e}", f"{value:#.3g}".rstrip("."))
+    return number(text.replace("inf", "∞"), value, reading.style, reading.interval)
 
 
 def _evidence(evidence: Evidence, converged: bool) -> Cell:

@@ -10,6 +10,7 @@ from treefall.model.checks import require_sound
 from treefall.model.expression import Expression
 from treefall.model.model import Model
 from treefall.model.spelling import Speller, listed
+from treefall.model.what_if import with_values
 from treefall.report import event_trees, fault_trees, lines, sheets
 from treefall.report.grid import Line, grid, number
 from treefall.report.svg import Drawing, legible
@@ -76,6 +77,8 @@ def model_html(model: Model) -> str:
 
 def draw(model: Model, name: str | None, results: Results | None) -> Drawing:
     require_sound(model)
+    if results is not None and results.settings.get("set"):
+        model = with_values(model, results.settings["set"])
     if name is None:
         name = next(iter([*model.event_trees, *model.targets, *model.top_gates()]), None)
     if name is None:
@@ -85,11 +88,7 @@ def draw(model: Model, name: str | None, results: Results | None) -> Drawing:
         atlas = sheets.plan(model, [name], most_bytes=1)
         stated = ((key, event.probability) for key, event in model.basic_events.items())
         events = {key: float(p) for key, p in stated if p is not None and not isinstance(p, Expression)}
-        # Results that were found with other values must not stand beside the model's own.
-        changed = {} if results is None else results.settings.get("set") or {}
-        figures = fault_trees.Figures(
-            {key: events[key] for key in events.keys() - changed}, fault_trees.readings(rows)
-        )
+        figures = fault_trees.Figures(events, fault_trees.readings(rows))
         return fault_trees.draw(model, atlas.trees[name][0], atlas, figures, linked=False)
     for entry in event_trees.entries(model):
         if name in (entry.tree.name, entry.initiator):

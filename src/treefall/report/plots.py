@@ -14,6 +14,7 @@ from treefall.results.cut_sets import CutSetResults
 from treefall.results.importance import ImportanceResults
 from treefall.results.probabilities import Results
 from treefall.results.reading import Reading, ranked
+from treefall.results.sweep import SweepResults
 from treefall.results.table import Table
 from treefall.results.uncertainty import UncertaintyResults
 
@@ -69,7 +70,7 @@ def _importance(results: ImportanceResults, name: str | None) -> Plan:
     if name is not None:
         _require(name, [row.target for row in results])
     target = name or results[0].target
-    placed = driver_charts.points([row for row in results if row.target == target])
+    placed = driver_charts.points(lines.events_among(results.of(target).rows))
     if not placed:
         raise UsageError(
             f"no event has a known, positive importance for {target}, so there is nothing to plot"
@@ -91,6 +92,10 @@ def _uncertainty(results: UncertaintyResults, name: str | None) -> Plan:
     return partial(driver_charts.histogram, spread=spread, quantity=about), 3.6
 
 
+def _sweep(results: SweepResults, name: str | None) -> Plan:
+    return partial(driver_charts.curve, row=_chosen([*results, *results.totals], name)), 3.6
+
+
 def _chosen(rows: list[Any], name: str | None) -> Any:
     if name is not None:
         _require(name, [row.name for row in rows])
@@ -107,4 +112,5 @@ _PLANNERS: dict[type, Callable[[Any, str | None], Plan]] = {
     CutSetResults: _cut_sets,
     ImportanceResults: _importance,
     UncertaintyResults: _uncertainty,
+    SweepResults: _sweep,
 }

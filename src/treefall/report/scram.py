@@ -16,6 +16,7 @@ from treefall.errors import UsageError
 from treefall.formats.openpsa.conventions import escape
 from treefall.model.model import Model
 from treefall.model.what_if import checked_mission_time
+from treefall.report.lines import events_among
 from treefall.report.svg import legible
 from treefall.results.cut_sets import CutSet, CutSetResult, CutSetResults
 from treefall.results.importance import Importance, ImportanceResults
@@ -214,7 +215,7 @@ class _Writer:
 
     def _importance(self, row: Result, found: list[Importance]) -> Element:
         """The format has no place for groups. A factor that is not known is NaN."""
-        events = [one for one in found if one.kind == "event"]
+        events = events_among(found)
         doubts = []
         if any(one.evidence != "exact" for one in events):
             doubts.append("Not exact: --format json has the interval of each factor.")

@@ -44,7 +44,12 @@ def convergence(surveys: Sequence[Survey]) -> Block:
     if not traces:
         sampled = any(row.evidence == "estimate" for one in surveys for row in one.results)
         text = "The sampled results are sums of separate runs, which have no one course to draw."
-        return Block("", paragraphs=[text if sampled else "None of the results above was sampled."])
+        return Block(
+            "",
+            paragraphs=[
+                text if sampled else "No figure under Results was sampled, so there is no curve to draw."
+            ],
+        )
     studied = {(study.row.model, study.row.name) for one in surveys for study in one.studies}
     traces.sort(
         key=lambda t: ((t[-1].model, t[-1].name) not in studied, t[-1].converged, -Reading.of(t[-1]).size)
@@ -58,7 +63,7 @@ def convergence(surveys: Sequence[Survey]) -> Block:
         row, reading = trace[-1], Reading.of(trace[-1])
         name = f"{row.model}: {row.name}" if len(surveys) > 1 else row.name
         picture = charts.to_svg(partial(charts.convergence, trace=trace), f"convergence of {name}", 2.7, 5.1)
-        caption = f"{name}: {reading.text()} ({reading.verdict}), by {row.method} in {row.trials:.3g} trials."
+        caption = f"{name}: {reading.text()} ({reading.verdict}), by {row.method} in {lines.trials_of(row)}."
         block.figures.append(Chart(picture, caption))
     return block
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from treefall.analysis.survey import MOST_DETAILED_MODELS, Findings, Survey
 from treefall.model.spelling import listed
-from treefall.report.lines import leading_distribution
+from treefall.report.lines import events_among, leading_distribution
 from treefall.report.parts import counted
 from treefall.results.probabilities import Result
 from treefall.results.reading import Reading, ranked
@@ -72,20 +72,21 @@ def _insights(survey: Survey) -> Iterator[Card]:
         spread, quantity = leading_distribution(row)
         if row.converged and spread.p95 is not None and spread.std_dev:
             reading = Reading("probability", spread.p95, spread.p95_low, spread.p95_high, row.evidence, True)
-            subject = f"95th percentile of the {quantity} of {row.name}"
+            subject = f"95th percentile of its {quantity}"
             yield Card(
-                "With uncertain data",
+                f"{row.name}, with uncertain data",
                 subject,
                 reading.text(),
                 reading.interval,
                 reading.verdict,
                 reading.style,
             )
-    for one in answers.get("importance", ()):
-        if (one.kind, one.rank) == ("event", 1) and one.converged and one.fussell_vesely:
+    events = events_among(list(answers.get("importance", ())))
+    for one in events[:1]:
+        if one.fussell_vesely and all(other.converged for other in events):
             share, low, high = one.fussell_vesely, one.fussell_vesely_low, one.fussell_vesely_high
             figure = f"{'≈ ' * (one.evidence != 'exact')}{100 * share:.3g}%"
-            subject = f"has the highest Fussell-Vesely for {one.target}"
+            subject = f"highest Fussell-Vesely for {one.target}"
             yield Card(one.name, subject, figure, interval(low, high), one.evidence, one.evidence)
 
 
@@ -124,13 +125,13 @@ def _statement(row: Result, level: str, name_model: bool) -> str:
 
 
 def _largest_part(surveys: list[Survey], whole: Result) -> str:
-    rows = [row for one in surveys if whole in one.rows for row in one.results if row.kind == "sequence"]
-    if whole.kind == "end-state":
-        rows = [row for row in rows if row.end_state == whole.name]
-    # With a sequence unsolved, there is no telling which is largest.
-    if whole.kind not in ("end-state", "total") or len(rows) < 2 or not all(row.converged for row in rows):
+    survey = next(one for one in surveys if whole in one.rows)
+    names = {part.name for part in survey.sequences_in(whole)}
+    rows = [row for row in survey.results if row.name in names]
+    # Where a sequence is unsolved or was not asked for, there is no telling which is largest.
+    if len(rows) < max(2, len(names)) or not all(row.converged for row in rows):
         return ""
-    part = ranked(row for row in rows if whole.initiator in (None, row.initiator))[0]
+    part = ranked(rows)[0]
     after = f", after {part.initiator}" if whole.initiator is None else ""
     return f"Its largest sequence is {part.name}{after}, at {Reading.of(part).text(brief=True)}."
 
@@ -158,11 +159,10 @@ def _selection(surveys: list[Survey]) -> list[str]:
     if not names or len(names) >= len(survey.results):
         return []
     rule = "the first that were named" if survey.names else "the largest"
-    if not survey.names and survey.model.event_trees:
+    if not survey.names:
         rule += " of the outcomes that need some failure"
-    return [
-        f"Importance, cut sets and uncertainty are for {listed(names, 12)}: {rule}. --target chooses others."
-    ]
+    chosen = f"Importance, cut sets and uncertainty are for {listed(names, 12)}: {rule}."
+    return [f"{chosen} The option --target chooses others."]
 
 
 def _alerts(findings: Findings) -> list[str]:

@@ -35,7 +35,9 @@ class Reading:
         value, low, high = row.probability, row.low, row.high
         if measure == "frequency":
             value, low, high = row.frequency, row.frequency_low, row.frequency_high
-        if (row.low, row.high) == (0, 1) and not row.probability:
+        # A sum over initiators has no probability; unsolved, it is bounded only by their frequencies.
+        unsolved_sum = row.high is None and row.evidence == "bounds" and value is None and not low
+        if unsolved_sum or ((row.low, row.high) == (0, 1) and not row.probability):
             value = low = high = None
         elif value == 0 and high != 0:
             value = None
