@@ -24,11 +24,11 @@ EVERY_COMMAND = [
     "importance plant.xml --target CoreDamage",
     "importance plant.xml --target FeedAndBleed --trials 1e6",
     "uncertainty plant.xml --target CoreDamage",
-    "sweep plant.xml --target CoreDamage --over run-time --from 1 --to 72",
+    "sweep plant.xml --target CoreDamage --over run-time --start 1 --stop 72",
     "example ebr2-fire",
     "example ebr2-targets",
     "fit ebr2-fire.xml --targets ebr2-targets.csv --write fitted.xml",
-    "update plant.xml --evidence counts.csv",
+    "update plant.xml --observations counts.csv",
     "convert plant.xml -o plant.aag",
     "duplicates plant.xml",
     "report plant.xml -o plant.html",
@@ -80,7 +80,7 @@ def main():
             print(f"  {line}: {statistics.median(later):.2f} s (the first time {first:.1f} s)")
         bare.pip("install", f"{wheel}[all]")
         (bare.folder / "counts.csv").write_text(
-            "name,failures,demands\nturbine-pump,1,50\n", encoding="utf-8"
+            "name,failures,demands\nvalve-demand,1,500\n", encoding="utf-8"
         )
         for line in EVERY_COMMAND:
             first, second = (bare.run(line)[1] for _ in range(2))
