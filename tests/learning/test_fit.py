@@ -254,3 +254,15 @@ def test_command(tmp_path, capsys):
     assert all(
         main([*command, option, kept]) == 2 for option in ("--write", "-o") for kept in (model, targets)
     )
+
+
+def test_percentiles_without_a_diagram_are_close_and_called_approximate():
+    model = treefall.Model()
+    trains = [treefall.any_of(model.basic_event(f"{x}{index}", 1e-3) for index in range(4)) for x in "ab"]
+    model.gate("top", treefall.all_of(trains) | treefall.at_least(2, "a0", "a1", "b2"))
+    result = treefall.fit(
+        model, {"top": (2e-6, None, 3e-5)}, method="importance-sampling", samples=2048, rel_error=0.05
+    )
+    assert result[0].evidence == "approximation"
+    checked = treefall.uncertainty(result.model, method="exact")["top"]
+    assert (checked.p05, checked.p95) == pytest.approx((2e-6, 3e-5), rel=0.15)

@@ -141,3 +141,24 @@ def test_unsound_circuits_are_named_and_refused():
     ]:
         with pytest.raises(UsageError, match=message):
             action()
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_circuit_is_the_joint_distribution_of_a_block(is_compiled, tmp_path):
+    block = SumProduct.sum((0.9, leaf("a", 0.01) * leaf("b", 0.02)), (0.1, leaf("a", 0.5) * leaf("b", 0.4)))
+    if is_compiled:
+        source = treefall.Model()
+        source.gate("b", source.basic_event("a", 0.1) | source.basic_event("x", 0.2))
+        block = treefall.sum_product(source)
+    model = treefall.Model()
+    model.sum_product_block("quake", block.nodes())
+    model.gate("top", treefall.all_of("a", "b", model.basic_event("c", 0.5)))
+    both = block.probability({"a": True, "b": True})
+    assert treefall.quantify(model)["top"].probability == pytest.approx(both / 2)
+    assert treefall.sum_product(model).probability("top", given="b") == pytest.approx(
+        both / 2 / block.probability("b")
+    )
+    assert "correlated block" in treefall.convert(model, tmp_path / "out.xml", form="nnf").warnings[0]
+    assert treefall.quantify(tmp_path / "out.xml")["top"].probability == pytest.approx(both / 2)
+    fitted = treefall.fit(model, {"top": both / 10})
+    assert {row.name: row.mean for row in fitted.parameters} == pytest.approx({"c": 0.1})

@@ -144,6 +144,18 @@ class SumProduct:
         states = draws(self._network, known, int(count), np.random.default_rng(Settings(seed=seed).seed))
         return self._by_name(states.reshape(-1, len(self.variables)), (*shape, count))
 
+    def nodes(self) -> list[tuple[Any, ...]]:
+        """The circuit as `Model.sum_product_block` takes it, to be the joint distribution of events."""
+        from treefall.circuit.sum_product.queries import normalised_weights
+
+        self._condition(None)
+        found: list[tuple[Any, ...]] = [("leaf", name, p) for name in self.variables for p in (1.0, 0.0)]
+        for (is_sum, children), weights in zip(
+            self._network.inner_nodes(), normalised_weights(self._network), strict=True
+        ):
+            found.append(("sum", children, weights) if is_sum else ("product", children))
+        return found
+
     @property
     def _network(self) -> Network:
         return self._flat[0]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from treefall.analysis.dependence import blocks_under
 from treefall.circuit.clauses import tseitin
 from treefall.circuit.compiled import CompiledModel, Target
 from treefall.circuit.graph import FALSE, TRUE, Circuit, CircuitBuilder
@@ -36,6 +37,9 @@ def as_functions(compiled: CompiledModel, targets: Sequence[Target], *, skip: bo
             if not skip:
                 raise UsageError(f"{compiled.name}: {error}") from None
             notes.append(f"{error}; it is left out")
+    for block in blocks_under(compiled, [target for target in targets if target.name in roots]):
+        shortfall = f"; {block.inexact}" if block.inexact else ""
+        notes.append(f"the correlated block '{block.name}' is written as logic over added events{shortfall}")
     if not roots:
         raise UsageError(f"{compiled.name}: {notes[0]}, and no target remains")
     whole = builder.build(list(roots.values()))

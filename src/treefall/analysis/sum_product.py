@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from treefall.analysis.dependence import blocks_under
 from treefall.analysis.distributions import SumProduct, proven
 from treefall.analysis.form_catalogue import DEFAULT_MAX_SIZE
 from treefall.analysis.functions import are_exclusive
@@ -39,6 +40,13 @@ def sum_product(
     """
     compiled = lowered(model, mission_time, set)
     gates, trees = _chosen(compiled, target)
+    for block in blocks_under(compiled, [*gates, *(one for tree in trees.values() for one in tree)]):
+        if block.inexact:
+            raise UsageError(
+                f"{compiled.name}: no circuit gives the block '{block.name}' exactly: {block.inexact}"
+            )
+        named = {gate.name for gate in gates}
+        gates += (member for member in select_targets(compiled, block.members) if member.name not in named)
     joint = _Joint(compiled, gates, trees)
     try:
         return joint.compiled(budget_for(settings_from(options), max_size), max_size)

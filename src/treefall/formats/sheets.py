@@ -114,7 +114,9 @@ def _is_aside(cells: list[str]) -> bool:
 
 
 def _plain(heading: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
+    """Without letter case, punctuation, or a remark in brackets."""
+    text = unicodedata.normalize("NFKC", heading).casefold()
+    return "".join(filter(str.isalnum, re.split(r"[(\[]", text)[0]))
 
 
 def _compact(cell: str) -> str:

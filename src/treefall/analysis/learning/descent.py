@@ -21,7 +21,9 @@ _DAMPING = 1e-4
 _MOST_DENSE = 120  # unknowns for which a full SVD each step beats LSMR
 _MOST_EVALUATIONS = 300
 _CORNERS = (1e-2, 1e-3, 1e-4)  # the absolute error is rounded this far from 0, ever less
-_CLOSE_ENOUGH = {False: 1e-9, True: 1e-4}  # by whether a sample is in use
+_CLOSE_ENOUGH = {False: 1e-9, True: 5e-4}  # by whether a sample is in use
+# A sample makes the loss rough, and the search would crawl on: it ends when so many steps gain so little.
+_PATIENCE, _LEAST_GAIN = 8, 2e-3
 _FIRST_REACH = 1.5
 _ROUGH_ERROR = 0.05
 _MOST_ROUNDS = 60
@@ -153,17 +155,21 @@ class Descent:
         # SciPy takes the length of the first vector as the first step's, so that vector is all ones.
         origin, best, is_dense = self.x - 1, np.inf, len(self.x) <= _MOST_DENSE
         damping = max(self._pull, _DAMPING) * sparse.identity(len(origin), format="csr")
-        is_met = False
+        is_done = False
+        record: list[Floats] = []  # after each step, the errors of the best so far
 
         def residuals(shifted: Floats) -> Floats:
-            nonlocal best, is_met
+            nonlocal best, is_done
             x = origin + shifted
             errors = self.errors(x)
             found = np.append(mixing @ errors, self._pull * (x - self._start))
             if (cost := (found**2 if loss is None else loss(found**2)[0]).sum()) < best:
                 best, self.x = cost, x
-                is_met = not self._pull and abs(errors).max() < _CLOSE_ENOUGH[self._sample is not None]
-            if is_met or deadline.expired:
+                is_done = not self._pull and abs(errors).max() < _CLOSE_ENOUGH[self._sample is not None]
+            record.append(errors if cost == best or not record else record[-1])
+            if self._sample is not None and len(record) > _PATIENCE:
+                is_done |= abs(record[-1] - record[-1 - _PATIENCE]).max() < _LEAST_GAIN
+            if is_done or deadline.expired:
                 raise _Stop
             return found
 
@@ -188,7 +194,7 @@ class Descent:
                 tr_options={} if is_dense else {"atol": 1e-10, "btol": 1e-10},
             )
             return bool(outcome.status > 0)
-        return is_met
+        return bool(is_done)
 
 
 def _absolute(count: int, corner: float, squares: Floats) -> Floats:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from treefall import clock
+from treefall.analysis.dependence import inexactness
+from treefall.analysis.drivers import measure
 from treefall.analysis.learning.definitions import dependence, parameter_slots, redefined, spelt
 from treefall.analysis.learning.descent import LOSSES, Descent
 from treefall.analysis.learning.points import checked_samples
@@ -49,7 +51,8 @@ from treefall.results.estimate import Evidence
 from treefall.results.fits import Fit, FitResult, FittedParameter
 from treefall.settings import Settings
 
-_MOST_SAMPLES = 2**14
+_FEWEST_SAMPLES, _MOST_SAMPLES = 2**9, 2**14
+_MOST_WORK = 2**28  # diagram nodes times samples: under a second
 _MOST_NUMBERS = 2**22  # events times samples
 _CHECK_FACTOR = 4  # the figures reported come from a fresh sample this many times as large
 _PLOTTED = 4096
@@ -63,6 +66,7 @@ class _Goal:
     quantity: str
     terms: tuple[Term, ...]
     wanted: dict[str, float]
+    inexact: str | None  # why its figures can only be approximate
 
 
 def fit(
@@ -96,8 +100,13 @@ def fit(
     require_sound(source)
     source = with_values(source, set) if set else source
     frozen = [freeze] if isinstance(freeze, str) else list(freeze or ())
-    unknowns = find_unknowns(source, checked_mission_time(mission_time), frozen, bounds or {}, start)
+    hours = checked_mission_time(mission_time)
+    unknowns = find_unknowns(source, hours, frozen, bounds or {}, start)
     compiled = lowered(working_model(source, unknowns), mission_time)
+    if members := [name for block in compiled.blocks for name in block.members]:
+        warnings.append(f"{listed(members)}: the members of correlated blocks are frozen")
+        unknowns = find_unknowns(source, hours, [*frozen, *members], bounds or {}, start)
+        compiled = lowered(working_model(source, unknowns), mission_time)
     if any(row.numbers.keys() - {"mean"} for row in rows):
         unknowns = _with_spreads(
             unknowns, compiled, _goals(compiled, rows, quantity), restart=start is not None
@@ -146,7 +155,8 @@ class _Search:
         self._source, self._goals, self._predictor, self._settings = source, goals, predictor, settings
         self._tolerance = settings.tolerance(1.0)
         affordable = _MOST_NUMBERS >> len(predictor.response.slots).bit_length()
-        self.samples = samples or max(1024, min(_MOST_SAMPLES, affordable))
+        quick = _MOST_WORK >> predictor.response.work.bit_length()
+        self.samples = samples or max(_FEWEST_SAMPLES, min(_MOST_SAMPLES, affordable, quick))
 
     def run(self, loss: str, pull: float, deadline: clock.Deadline) -> bool:
         """Whether it was interrupted."""
@@ -204,12 +214,11 @@ class _Search:
         found = {"mean": final.mean(index), "p05": p05, "p95": p95}
         errors = {name: found[name] / wanted - 1 for name, wanted in goal.wanted.items()}
         evidence: Evidence = "estimate" if is_random or response.is_sampled(index) else "exact"
-        note = None
+        note = goal.inexact
         if is_random and response.is_sampled(index):
-            evidence, note = (
-                "approximation",
-                "with no diagram, the spread is approximate; check it with uncertainty",
-            )
+            note = "with no diagram, the spread is approximate; check it with uncertainty"
+        if note:
+            evidence = "approximation"
         is_precise = response.margin(index, final.centre) <= 1.5 * self._tolerance * found["mean"]
         if not (self._descent.is_finished and is_precise):
             note = "the search had not ended; raise --time-limit, or freeze some events"
@@ -231,7 +240,7 @@ class _Search:
             p05_error=errors.get("p05"),
             p95_error=errors.get("p95"),
             met=max(map(abs, errors.values())) <= self._tolerance,
-            converged=self._descent.is_finished and is_precise,
+            converged=bool(self._descent.is_finished and is_precise),
             note=note,
             starting_samples=self._starting[index],
             samples=values[:_PLOTTED],
@@ -303,7 +312,7 @@ def _goals(compiled: CompiledModel, rows: Sequence[SheetRow], quantity: str | No
     goals: list[_Goal] = []
     for row in spelt(rows, known, "gate, event, sequence or end state"):
         target, *views = select_targets(compiled, row.name)
-        chosen = row.words.get("quantity") or quantity or QUANTITIES[target.probability is None]
+        chosen = row.words.get("quantity") or quantity or measure(target)[0]
         terms = getattr(target, chosen)
         if terms is None and target.kind == "gate" and "quantity" not in row.words and target.probability:
             chosen, terms = "probability", target.probability
@@ -316,7 +325,8 @@ def _goals(compiled: CompiledModel, rows: Sequence[SheetRow], quantity: str | No
             fault = "has a target above 1; if that is no probability, give --quantity frequency"
         if fault:
             raise ModelError(row.problem(fault))
-        if (goal := _Goal(target.name, target.kind, chosen, terms, row.numbers)) not in goals:
+        goal = _Goal(target.name, target.kind, chosen, terms, row.numbers, inexactness(compiled, target))
+        if goal not in goals:
             goals.append(goal)
     return goals
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import xlogy
 
+from treefall.analysis.dependence import blocks_under
 from treefall.analysis.learning.definitions import (
     RATE_LAWS,
     Place,
     definitions,
+    dependence,
     nodes,
     parameter_slots,
     places_by_name,
@@ -20,7 +22,7 @@ from treefall.analysis.learning.definitions import (
 from treefall.analysis.question import lowered, select_targets
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
-from treefall.errors import ModelError
+from treefall.errors import ModelError, UsageError
 from treefall.formats.sheets import SheetRow
 from treefall.model import Model
 from treefall.model.checks import frequency_events
@@ -107,8 +109,21 @@ def lowered_with_counts(
             counts.append(replace(count, slot=slots[f"#count {index}"][0]))
         else:
             raise ModelError(row.problem("is not used by any gate or event tree"))
+    _check_blocks(compiled, counts)
     deviates = enumerate(compiled.tape.deviates)
     return compiled, {index: priors[x.owner] for index, x in deviates if x.owner in priors}, counts
+
+
+def _check_blocks(compiled: CompiledModel, counts: Sequence[Count]) -> None:
+    """Refuse a result whose correlated block would not follow the draws, or is only approximated."""
+    marks = {slot: slot for slot, step in compiled.tape.steps.items() if step.deviate >= 0}
+    observed = [Target(count.name, "gate", count.terms) for count in counts if count.terms]
+    for block in blocks_under(compiled, observed) if observed else ():
+        if block.inexact or any(dependence(compiled.tape, marks, block.frozen)):
+            raise UsageError(
+                f"{compiled.name}: update cannot honour the correlated block '{block.name}' under an "
+                "observed result; give counts for its members instead"
+            )
 
 
 def _probe(model: Model, values: dict[Place, Value], place: Place, row: SheetRow, name: str) -> float:

@@ -6,19 +6,15 @@ import numpy as np
 
 from treefall.circuit.graph import Floats
 from treefall.errors import UsageError
+from treefall.sampling.designs import points
 
-_EDGE = 2.0**-40
+_MOST_SOBOL_DIMENSIONS = 21_201
 
 
 def sobol(dimensions: int, count: int, seed: int) -> Floats:
     """Shape (dimensions, count), strictly between 0 and 1."""
-    from scipy.stats import qmc
-
-    rng = np.random.default_rng(seed)
-    if not 0 < dimensions <= qmc.Sobol.MAXDIM:
-        return np.clip(rng.random((dimensions, count)), _EDGE, 1 - _EDGE)
-    points = qmc.Sobol(dimensions, rng=rng).random_base2((count - 1).bit_length())[:count]
-    return np.clip(np.ascontiguousarray(points.T), _EDGE, 1 - _EDGE)
+    design = "sobol" if dimensions <= _MOST_SOBOL_DIMENSIONS else "latin-hypercube"
+    return points(design, dimensions, count, np.random.default_rng(seed))
 
 
 def checked_samples(samples: int | None) -> None:

@@ -14,7 +14,8 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from treefall.analysis.learning.definitions import dependence, parameter_slots
 from treefall.analysis.learning.points import sobol
-from treefall.analysis.learning.response import Numbers, Response
+from treefall.analysis.learning.response import Response
+from treefall.analysis.learning.sampled import Numbers
 from treefall.analysis.learning.unknowns import Unknown
 from treefall.circuit.graph import Floats, Indices
 from treefall.model.tape import Tape

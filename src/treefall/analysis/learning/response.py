@@ -2,39 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from treefall.analysis.learning.sampled import MOST_SETS, Numbers, Sampled
 from treefall.circuit.compiled import CompiledModel, Term
 from treefall.circuit.forms.shapes import numbered
-from treefall.circuit.graph import Circuit, Floats, Indices
+from treefall.circuit.graph import Floats, Indices
 from treefall.circuit.simplify import cone, simplify
 from treefall.clock import Deadline
 from treefall.errors import UsageError
 from treefall.exact.each import RootDiagram, compile_each
 from treefall.exact.gradient import pull_back
 from treefall.model.tape import Evaluation
-from treefall.results.intervals import normal_quantile
 from treefall.settings import Settings
 
 METHODS = ("auto", "exact", "importance-sampling")
 
 _MOST_VALUES = 2**20  # of a diagram, at once
-_MOST_STATE_BITS = 2**23  # in one batch of trials
-_LEAST_BATCHES = 6
-_TINY = 1e-300
-
-
-class Numbers(NamedTuple):
-    """A row for each event and then each weight, and a column for each draw of the uncertain parameters."""
-
-    p: Floats
-    q: Floats
-    centre: "Numbers | None" = None  # one column that the others lie around
-
-    def columns(self, chosen: Any) -> "Numbers":
-        return Numbers(self.p[:, chosen], self.q[:, chosen], self.centre)
 
 
 class Response:
@@ -57,20 +42,24 @@ class Response:
         found: Sequence[object] = [None] * len(literals)
         if settings.method != "importance-sampling" and literals:
             found = compile_each(circuit, settings, deadline, fold_certain=True)
-        self._pieces: dict[int, _Exact | _Sampled] = {}
+        self._pieces: dict[int, _Exact | Sampled] = {}
         for literal, root, diagram in zip(literals, circuit.roots, found, strict=True):
             if isinstance(diagram, RootDiagram):
                 self._pieces[literal] = _Exact(diagram)
             elif settings.method == "exact":
                 raise UsageError(f"{compiled.name}: {diagram}; raise that limit, or use --method auto")
             else:
-                self._pieces[literal] = _Sampled(simplify(circuit, root, fold_certain=True))
-        self._sampled = [piece for piece in self._pieces.values() if isinstance(piece, _Sampled)]
+                self._pieces[literal] = Sampled(simplify(circuit, root, fold_certain=True))
+        self._sampled = [piece for piece in self._pieces.values() if isinstance(piece, Sampled)]
+        # What one column costs: the nodes of the diagrams, or as many as would take as long.
+        self.work = 1 + sum(
+            x.diagram.node_count if isinstance(x, RootDiagram) else 8 * MOST_SETS for x in found
+        )
 
     def is_sampled(self, index: int | None = None) -> bool:
         if index is None:
             return bool(self._sampled)
-        return any(isinstance(self._pieces[term.literal], _Sampled) for term in self._sums[index])
+        return any(isinstance(self._pieces[term.literal], Sampled) for term in self._sums[index])
 
     def factors(self, index: int) -> Iterator[list[int]]:
         """For each term of a sum, the rows that it reads. It is linear in each."""
@@ -155,59 +144,3 @@ class _Exact:
         )
         for first in range(0, p.shape[1], step):
             yield self._diagram.values(p[:, first : first + step], q[:, first : first + step])
-
-
-class _Sampled:
-    """Near the point sampled, log P is linear in the log-odds of the events, with slope P(event | root) - p.
-
-    Draws around a centre multiply the effects that each event would have alone, which keeps the mean.
-    """
-
-    def __init__(self, circuit: Circuit) -> None:
-        self.rows: Indices = circuit.origin
-        self.margin = 0.0
-        self._circuit = circuit
-        self._probability = 0.0
-        self._slopes = self._log_odds = np.zeros((circuit.event_count, 1))
-
-    def linearise(self, at: Numbers, settings: Settings, deadline: Deadline) -> None:
-        from treefall.sampling.rare.weighted import weighted_trials
-
-        circuit = self._moved(at)
-        trials = min(8192, max(256, _MOST_STATE_BITS // max(1, circuit.event_count)))
-        masses, failed = [], np.zeros(circuit.event_count)
-        for states, weights in weighted_trials(circuit, settings, deadline, trials):
-            masses.append(weights.sum())
-            failed += states @ weights
-            spread = normal_quantile(settings.confidence) * np.std(masses) / np.sqrt(len(masses))
-            if deadline.expired or (
-                len(masses) >= _LEAST_BATCHES and spread <= settings.tolerance(np.mean(masses))
-            ):
-                break
-        self._probability = float(np.mean(masses or [0.0]))
-        if self._probability:
-            self._slopes = (failed / sum(masses) - circuit.p)[:, None]
-
-    def confirm(self, at: Numbers, settings: Settings, deadline: Deadline) -> None:
-        from treefall.sampling.rare.solve import importance_sampling
-
-        expected = float(self.value(at)[0])
-        *_, (estimate,) = importance_sampling(self._moved(at), settings, deadline)
-        self._probability = expected if estimate.probability is None else estimate.probability
-        self.margin = ((1.0 if estimate.high is None else estimate.high) - (estimate.low or 0.0)) / 2
-
-    def value(self, numbers: Numbers) -> Floats:
-        return self.gradient(numbers)[0]
-
-    def gradient(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        p, q = (np.maximum(side[self.rows], _TINY) for side in (numbers.centre or numbers)[:2])
-        shift = (self._slopes * (np.log(p) - np.log(q) - self._log_odds)).sum(axis=0)
-        slopes = self._slopes / np.maximum(p * q, 1e-30)
-        effects = np.maximum(1 + slopes * (numbers.p[self.rows] - p), 1e-3)
-        value = self._probability * np.exp(np.minimum(shift + np.log(effects).sum(axis=0), 200))
-        return value, value * slopes / effects
-
-    def _moved(self, at: Numbers) -> Circuit:
-        p, q = at.p[self.rows, 0], at.q[self.rows, 0]
-        self._log_odds = (np.log(np.maximum(p, _TINY)) - np.log(np.maximum(q, _TINY)))[:, None]
-        return self._circuit.with_probabilities(p, q)

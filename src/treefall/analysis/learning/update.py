@@ -32,6 +32,7 @@ from treefall.settings import Settings
 
 _SAMPLES = 2**16
 _MOST_NUMBERS = 2**24  # distributions times samples
+_MOST_WORK = 2**32  # diagram nodes times samples: some seconds
 _CHUNK = 4096
 _FEW_SAMPLES = 400  # effective ones: the mean is then uncertain by a twentieth of the posterior's spread
 _CORRELATED = 0.3
@@ -143,7 +144,10 @@ class _Updating:
                 (deviates.union(*(x for x, _ in joined)), [*(i for _, some in joined for i in some), index])
             )
         for deviates, members in groups:
-            size = samples or max(_CHUNK, min(_SAMPLES, _MOST_NUMBERS >> len(deviates).bit_length()))
+            affordable = min(
+                _MOST_NUMBERS >> len(deviates).bit_length(), _MOST_WORK >> response.work.bit_length()
+            )
+            size = samples or max(_CHUNK, min(_SAMPLES, affordable))
             chosen = {index: counts[index] for index in members}
             self._sample(sorted(deviates), chosen, response, size)
 

@@ -5,6 +5,7 @@ Values are logarithms, since one state of a few thousand events is less likely t
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,17 @@ def draws(network: Network, allowed: Flags, count: int, rng: np.random.Generator
         for part in (drawn[first : first + step] for first in range(0, count, step)):
             _walk_down(*_arrays(network), values, rng.random((len(part), width)), part)
     return states
+
+
+def normalised_weights(network: Network) -> Iterator[list[float]]:
+    """Per inner node, weights under which every sum is a distribution and the root's is unchanged."""
+    values = _values(network, np.ones(2 * network.variable_count, np.bool_))
+    parents = np.repeat(values[2 * network.variable_count :], np.diff(network.start))
+    with np.errstate(invalid="ignore"):
+        shares = np.exp(network.log_weight + values[network.children] - parents)
+    for part in np.split(shares, network.start[1:-1]):
+        # A sum of no mass is never reached, so any weights will do.
+        yield (np.full(len(part), 1 / len(part)) if np.isnan(part).any() else part).tolist()
 
 
 def _arrays(network: Network) -> tuple[Flags, Indices, Indices, Floats]:
