@@ -1,4 +1,4 @@
-"""What correlated blocks mean for a result: methods that cannot honour them, and numbers that are not exact."""
+"""What correlated blocks mean: methods that cannot honour them, and numbers that are not exact."""
 
 from collections.abc import Iterable
 from dataclasses import replace

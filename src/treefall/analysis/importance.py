@@ -127,8 +127,10 @@ class _Run:
         )
         effects = np.empty((3, effect.EFFECTS, len(self._subjects.names)))
         converged = np.ones(len(self._subjects.names), np.bool_)
-        spans = (span[:, :events] for span in (slopes.absent, slopes.present, slopes.birnbaum))
-        effects[..., :events] = effect.of_state(slopes.total[:, None], *spans, p=circuit.p, q=circuit.q)
+        absent, present, birnbaum = (x[:, :events] for x in (slopes.absent, slopes.present, slopes.birnbaum))
+        effects[..., :events] = effect.of_state(
+            slopes.total[:, None], absent, present, birnbaum, circuit.p, circuit.q
+        )
         converged[:events] = slopes.converged[:events]
         for row, other in enumerate(self._subjects.others, events):
             if other.way == "jointly":

@@ -149,7 +149,7 @@ class Response:
         for row, (event, slot) in enumerate(zip(self.circuit.origin.tolist(), self._slots, strict=True)):
             own = (events or {}).get(event)
             p[row], q[row] = (found.values[slot], found.complement(slot)) if own is None else (own, 1 - own)
-        for row in np.flatnonzero(~((p.min(axis=1) >= 0) & (p.max(axis=1) <= 1))):
+        for row in np.flatnonzero(~((p.min(axis=1) >= 0) & (p.max(axis=1) <= 1))).tolist():
             p[row] = within(self._compiled.event_names[self.circuit.origin[row]], p[row], 1.0)
             q[row] = np.clip(q[row], 0, 1)
         return Scenarios(p, q, found.values, capped, int(anywhere.sum()))

@@ -8,7 +8,8 @@ import numpy as np
 
 from treefall.analysis.drivers import ADVICE, tries_exact
 from treefall.circuit.cofactors import Switch, with_switches
-from treefall.circuit.graph import Circuit
+from treefall.circuit.graph import FALSE, Circuit
+from treefall.circuit.simplify import simplify
 from treefall.clock import Deadline
 from treefall.exact.budget import Exhausted
 from treefall.exact.each import compile_each
@@ -18,7 +19,7 @@ from treefall.results.slopes import HIGH, LOW, Slopes, precise
 from treefall.sampling.derivatives.program import TooEntangled
 from treefall.settings import Settings
 
-# The pilot that chooses between the samplers: about a tenth of a second, and the hits that favour plain trials.
+# The pilot that chooses between the samplers takes about a tenth of a second.
 _PILOT_WORK = 2e10  # trials times edges
 _MOST_PILOT_TRIALS = 2**24
 _ENOUGH_HITS = 10
@@ -65,7 +66,9 @@ def sampled_slopes(circuit: Circuit, settings: Settings, deadline: Deadline) -> 
         yield reduction.expand(exact_slopes(root, top))
         return
     method = plain_slopes
-    if sampler_for(top, settings) == "importance-sampling":
+    # Plain trials never finish showing that a probability is 0; the other sampler proves it.
+    is_impossible = settings.trials is None and simplify(top, fold_certain=True).roots[0] == FALSE
+    if is_impossible or sampler_for(top, settings) == "importance-sampling":
         from treefall.sampling.derivatives.weighted import weighted_slopes as method
     with closing(method(top, settings, deadline)) as steps:
         for slopes in map(reduction.expand, steps):

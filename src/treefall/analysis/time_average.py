@@ -36,7 +36,7 @@ def breaks(tape: Tape, clock_slot: int, start: float, stop: float) -> Floats | N
 
 
 def average(curves: Curves, edges: Floats, deadline: Deadline) -> tuple[Floats, Floats] | None:
-    """Each curve's average and its error, by halving the panels on which two rules differ; None without time."""
+    """Each curve's average and its error, by halving panels until two rules agree; None without time."""
 
     def integrals(lefts: Floats, rights: Floats) -> Floats:
         parts = []

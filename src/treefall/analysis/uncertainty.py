@@ -192,7 +192,8 @@ class _Run:
         total, affected = self._counts()
         names = listed([f"{name} ({count:,})" for name, count in capped.most_common()])
         return [
-            f"{self._compiled.name}: in {affected:,} of {total:,} samples a draw was capped at 0 or 1: {names}"
+            f"{self._compiled.name}: in {affected:,} of {total:,} samples "
+            f"a draw was capped at 0 or 1: {names}"
         ]
 
     def rows(self, percents: Sequence[float]) -> tuple[UncertaintyResult, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from treefall.circuit.graph import Floats
 
-FOLDS = 8  # for the jackknife
+FOLDS = 16  # for the jackknife
 _TERMS = 5
 FEWEST_SAMPLES = 10 * _TERMS
 

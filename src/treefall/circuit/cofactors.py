@@ -31,7 +31,7 @@ def with_switches(circuit: Circuit, switches: Sequence[Switch]) -> Circuit:
 
 
 def derivative(circuit: Circuit, event: int) -> Circuit:
-    """Two roots for each: that it follows the event, and that it opposes it. Their difference is its slope."""
+    """Two roots for each: that it follows the event, and that it opposes it. They differ by the slope."""
     builder, image = _start(circuit)
     absent, present = (
         _copy(builder, circuit, [*image[:event], state, *image[event + 1 :]]) for state in (FALSE, TRUE)

@@ -52,7 +52,8 @@ class Conditionals:
         owner[diagram.roots >> 1] = np.arange(len(diagram.roots))
         logic = diagram.test, diagram.low, diagram.high
         lost = _descend(*logic, *self._levels, self._values, self._gaps, sizes, table, owner)
-        self.table, self.owner = (part[1 : diagram.first_decision].copy() for part in (table, owner))
+        self.table: Floats = table[1 : diagram.first_decision].copy()
+        self.owner: Indices = owner[1 : diagram.first_decision].copy()
         return lost
 
 

@@ -14,7 +14,7 @@ from treefall.exact.forest import plant
 from treefall.exact.turns import take_turns
 from treefall.settings import Settings
 
-# Where sampling could answer instead, a diagram gets about eight seconds of steps, and this share of the time.
+# Where sampling could answer too, a diagram gets about eight seconds of steps, and this share of the time.
 _AUTO_EFFORT = 60_000_000
 _AUTO_SHARE = 0.4
 _MOST_LANES = 64

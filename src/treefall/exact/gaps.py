@@ -1,6 +1,7 @@
 """P(high) - P(low) at each decision, accurate even where the two agree to every digit of a double."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices
 from treefall.exact.diagram import Diagram
@@ -52,7 +53,7 @@ def _subtract(
     high: Indices,
     heads: Floats,
     tails: Floats,
-    residues: Indices,
+    residues: NDArray[np.int64],
     found: Floats,
     sizes: Floats,
 ) -> None:

@@ -63,7 +63,8 @@ def gaussian_copula(
         matrix = _numbers(name, "correlation", correlation)
         if matrix.shape not in ((), (len(events),) * 2):
             raise UsageError(
-                f"the correlation of '{name}' has shape {matrix.shape}; give a number, or a row and a column for each member"
+                f"the correlation of '{name}' has shape {matrix.shape}; "
+                "give a number, or a row and a column for each member"
             )
         if matrix.ndim and not (
             np.allclose(matrix, matrix.T, 0, 1e-9) and np.allclose(matrix.diagonal(), 1, 0, 1e-9)

@@ -1,4 +1,4 @@
-"""Blocks of correlated events. They live in the attributes of their members, so a file stays valid Open-PSA."""
+"""Blocks of correlated events. They live in their members' attributes, so a file stays valid Open-PSA."""
 
 import json
 import math
@@ -106,7 +106,7 @@ def read_block(kind: str, block: Block) -> Block:
 
 
 def _check_members(model: Model, block: Block) -> None:
-    roles = {
+    roles: dict[Any, str] = {
         **{getattr(one, "event", None): f"the initiator '{one.name}'" for one in model.initiators.values()},
         **{x: f"in substitution '{one.name}'" for one in model.substitutions.values() for x in one.events()},
         **{
@@ -133,9 +133,10 @@ class _Reader:
         return ModelError(self.block.problem(predicate, self._at))
 
     def texts(self, attribute: str) -> Iterable[tuple[int, str]]:
-        for index, self._at in enumerate(self.block.members):
-            if attribute in self._at.attributes:
-                yield index, str(self._at.attributes[attribute])
+        for index, member in enumerate(self.block.members):
+            if attribute in member.attributes:
+                self._at = member
+                yield index, str(member.attributes[attribute])
         self._at = self.block.members[0]
 
     def member(self, name: object) -> int:

@@ -1,4 +1,4 @@
-"""The numerics of a Gaussian copula: a member fails when its standard normal variable is below a threshold."""
+"""The numerics of a Gaussian copula: a member fails when its normal variable is below a threshold."""
 
 import math
 from functools import reduce
@@ -29,7 +29,7 @@ def reach(thresholds: Floats) -> float:
 def even_rule(curvature: float, far: float, spacing: float) -> tuple[Floats, Floats]:
     """Nodes and weights for a standard normal factor."""
     step = spacing / math.sqrt(curvature)
-    nodes = step * np.arange(-math.ceil(far / step), math.ceil(far / step) + 1)
+    nodes: Floats = np.arange(-math.ceil(far / step), math.ceil(far / step) + 1, dtype=np.float64) * step
     weights = np.exp(-(nodes**2) / 2)
     return nodes, weights / weights.sum()
 
@@ -101,7 +101,7 @@ def factor_table(thresholds: Floats, loadings: Floats) -> Floats:
         weights = reduce(np.multiply.outer, (rule[1] for rule in rules)).ravel()
         inside = np.linalg.norm(nodes, axis=1) <= reach(thresholds) + 1
         nodes, weights = nodes[inside] @ axes.T, weights[inside]
-    table, half = 0.0, len(thresholds) // 2
+    table, half = np.zeros((1, 1)), len(thresholds) // 2
     for first in range(0, len(nodes), 2**14):
         part = slice(first, first + 2**14)
         given = standardised(thresholds - nodes[part] @ loadings.T, spreads(loadings))

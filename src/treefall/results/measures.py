@@ -5,7 +5,7 @@ and each is linear in the target, so the effects on a sum are the sum of the eff
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from treefall.results.importance import SIGNIFICANT_FUSSELL_VESELY, SIGNIFICANT_RAW
 from treefall.results.slopes import HIGH, LOW, VALUE, Slopes, Span, difference, point, quotient
@@ -16,7 +16,9 @@ EFFECTS = 7
 _ROUNDING = 4e-15
 
 
-def of_state(total: Span, absent: Span, present: Span, birnbaum: Span, p: ArrayLike, q: ArrayLike) -> Span:
+def of_state(
+    total: Span, absent: Span, present: Span, birnbaum: Span, p: Span | float, q: Span | float
+) -> Span:
     """For a subject that is either true or false."""
     total = np.broadcast_to(total, absent.shape).copy()
     # Each subject's own trials give its own P, so that Fussell-Vesely cannot pass 1 by chance.
@@ -44,7 +46,7 @@ def of_union(slopes: Slopes, off: int, p: float, q: float) -> Span:
 
 
 def of_conditions(total: Span, joints: Span, chances: Span) -> Span:
-    """From three conditions, that none, all and any of the subject's events are true: alone, and with the target."""
+    """From the chances that none, all and any of its events are true: with the target, and alone."""
     given = np.where(chances[HIGH] == 0, np.nan, np.minimum(quotient(joints, chances), 1.0))
     absent, present = given[:, 0], given[:, 1]
     drop, rise, birnbaum = (

@@ -57,7 +57,7 @@ def difference(left: Span, right: Span) -> Span:
     return left - right[::-1]
 
 
-def scaled(span: Span, factor: ArrayLike) -> Span:
+def scaled(span: Span, factor: Span | float) -> Span:
     return np.where(np.less(factor, 0), span[::-1], span) * factor
 
 

@@ -29,7 +29,7 @@ class Auxiliary:
         return states
 
     def one_of(self, weights: Sequence[float]) -> list[int]:
-        """Exclusive literals, of which one is always true. The likeliest is what is left when no event occurs."""
+        """Exclusive literals, of which one is always true. The likeliest is left when no event occurs."""
         order = sorted(range(len(weights)), key=weights.__getitem__)
         beyond, chances = 0.0, []
         for index in reversed(order):

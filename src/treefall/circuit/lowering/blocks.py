@@ -13,7 +13,7 @@ _AGREEMENT = 1e-6  # between a member's own probability and its marginal in a ta
 def lower_block(
     block: Block, slots: Sequence[int], auxiliary: Auxiliary
 ) -> tuple[Joint, list[int], str | None]:
-    """The members' literals; the members whose probabilities, in `slots`, cannot vary; and any inexactness."""
+    """The members' literals; those whose probabilities, in `slots`, cannot vary; and any inexactness."""
     stated = [float(auxiliary.tape.tape.point.values[slot]) for slot in slots]
     everyone = list(range(len(slots)))
     if isinstance(block, Copula):
@@ -27,8 +27,8 @@ def lower_block(
     for member, own, marginal in zip(block.members, stated, block.marginals(), strict=True):
         if not math.isclose(own, marginal, rel_tol=_AGREEMENT):
             message = (
-                f"gives '{member.name}' the probability {marginal:.9g} in all, but the event's own is {own:.9g}; "
-                "make them agree, and use --given, not --set, to ask about its state"
+                f"gives '{member.name}' the probability {marginal:.9g} in all, but the event's own is "
+                f"{own:.9g}; make them agree, and use --given, not --set, to ask about its state"
             )
             raise ModelError(block.problem(message, member))
     if isinstance(block, JointTable):

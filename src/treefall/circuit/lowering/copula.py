@@ -17,7 +17,7 @@ _VARYING_REACH = 12.0  # marginals that vary may become as rare as 1e-12 and kee
 
 
 class CopulaLowering:
-    """`slots` hold the marginals. The recursion is as deep as the factors are nested, which is three at most."""
+    """`slots` hold the marginals. The recursion is as deep as factors are nested: three at most."""
 
     def __init__(self, block: Copula, slots: Sequence[int], auxiliary: Auxiliary) -> None:
         self._block, self._slots, self._auxiliary = block, slots, auxiliary

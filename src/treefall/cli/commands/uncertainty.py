@@ -97,7 +97,8 @@ def _parts(row: "UncertaintyResult") -> Iterator[tuple[str, "Distribution"]]:
 
 
 def _cells(row: "UncertaintyResult", quantity: str, own: "Distribution", others: int) -> list[str]:
-    levels = [own.p05, own.median, own.p95, *([one.value for one in own.percentiles] or [None] * others)]
+    levels = [own.p05, own.median, own.p95, *(one.value for one in own.percentiles)]
+    levels += [None] * (3 + others - len(levels))
     drivers = (one for one in own.drivers[:_MOST_DRIVERS] if one.share >= _LEAST_SHARE)
     has_interval = own.mean_high is not None and own.mean_high < float("inf")
     return [

@@ -23,7 +23,7 @@ class Tracer:
         self._rows = aligned_zeros((CRITICAL + 1) * program.nodes * STRIP, np.uint64)
 
     def count(self, states: Words, trials: int) -> tuple[int, Counts]:
-        """The root's hits and the counts, of shape (3, events), in the first trials. Rows are whole strips."""
+        """The root's hits and the counts, shaped (3, events), in the first trials. Rows are whole strips."""
         return self._run(states, trials, np.empty((0, 0), np.uint64))
 
     def derivatives(self, states: Words) -> Words:

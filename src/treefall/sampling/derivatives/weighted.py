@@ -170,7 +170,7 @@ class _Evidence:
         return self._fixed[event, side]
 
     def _best(self) -> tuple[Span, Span, Span]:
-        """The total; by side, the chance of rising or falling; and by side, that of the root in that state."""
+        """The total and, by side, the chance of rising or falling and that of the root in that state."""
         found, chances = self.base.spans(), np.array([self._circuit.p, self._circuit.q])
         with np.errstate(all="ignore"):
             sides = np.where(chances > 0, found[:, :REGARDLESS] / chances, _ANYTHING[:, None, None])
