@@ -12,7 +12,7 @@ from treefall.sampling.backends.segments import DRAW
 
 GROUP_VARIABLE = "TREEFALL_OPENCL_GROUP"
 
-GROUP_SIZES = (1, 2, 4, 8, 16, 32, 64)  # at 64, a work-item has 128 bits of each row
+GROUP_SIZES = (1, 64)  # at 64, a work-item has 128 bits of each row
 _SCHEDULE_CONSTANTS = "KIND ARITY OUTPUT SLOT HEADER AND AND_NOT_LAST XOR ZERO_ROW COUNTER_ROWS"
 _STREAM_CONSTANTS = (
     "TILE COUNT_BLOCK POSITION_BLOCKS DIGIT_BLOCKS DIGITS WHOLE_WIDTH FRACTION_WIDTH GUIDE_BITS"
@@ -23,7 +23,7 @@ def group_size(device: Device | None) -> int:
     """A CPU is fastest with one work-item and wide vectors, and anything else with many work-items."""
     if asked := os.environ.get(GROUP_VARIABLE):
         if asked not in map(str, GROUP_SIZES):
-            raise TreefallError(f"{GROUP_VARIABLE} is {asked!r}; it must be a power of two from 1 to 64")
+            raise TreefallError(f"{GROUP_VARIABLE} is {asked!r}; it must be 1 or 64")
         return int(asked)
     if device is None:
         return GROUP_SIZES[-1]
