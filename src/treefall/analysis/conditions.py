@@ -59,6 +59,11 @@ def _condition(compiled: CompiledModel, name: str, state: bool) -> int:
     if literal is None:
         hint = suggestion(name, [*compiled.gates, *compiled.events])
         raise UsageError(f"{compiled.name}: --given names {name!r}, which is no event or gate{hint}")
+    if name in compiled.changing:
+        raise UsageError(
+            f"{compiled.name}: --given names {name!r}, which differs between phases, paths or initiators, "
+            "so it is no single condition; name events that do not, or use --set"
+        )
     return literal if state else literal ^ 1
 
 

@@ -106,6 +106,7 @@ class CompiledModel:
     forks: tuple[LoweredFork, ...] = ()  # those that are not simply a formula and its negation
     special_gates: Mapping[str, tuple[Target, ...]] = field(default_factory=dict)  # see `gate_targets`
     blocks: tuple[LoweredBlock, ...] = ()
+    changing: frozenset[str] = frozenset()  # events and gates that a phase, a path or an initiator redefines
 
     def gate_targets(self, name: str) -> tuple[Target, ...]:
         """Any gate as a target, with its phases, initiators and substitutions; one for each alignment."""

@@ -80,6 +80,7 @@ def _compiled(logic: Logic) -> CompiledModel:
         forks=tuple(replace(fork, paths=tuple(map(final.term, fork.paths))) for fork in walker.forks),
         special_gates={name: tuple(map(final.target, variants)) for name, variants in special.items()},
         blocks=tuple(events.blocks),
+        changing=frozenset(logic.changing),
     )
     if model.event_trees and not model.targets:
         return compiled

@@ -41,6 +41,7 @@ class Logic:
         self.tape = TapeBuilder(model.parameters, mission_time)
         self.events = Events(model, self.builder, self.tape)
         self.base = Environment()
+        self.changing: set[str] = set()  # the names with another literal in some environment
         self._steps = 0
         self._bindings = {(frozenset[object](), self.base.bindings.truths): self.base.bindings}
         self._environments = {(frozenset[object](), self.base.bindings): self.base}
@@ -110,6 +111,7 @@ class Logic:
                         rest, inputs = iter(meaning.arguments), []
                         break
                     literal = known[item] = meaning
+                    self._note_change(item, literal)
                 elif literal == _OPEN:
                     trail = [frame[0] for frame in stack]
                     cycle = [name for name in trail[trail.index(item) :] if isinstance(name, str)]
@@ -120,8 +122,13 @@ class Logic:
                     return inputs[0]
                 item, formula, rest, outer = stack.pop()
                 literal = known[item] = _combined(self.builder, formula, inputs)
+                self._note_change(item, literal)
                 inputs = outer
                 inputs.append(literal)
+
+    def _note_change(self, item: str | Formula, literal: int) -> None:
+        if isinstance(item, str) and self.base.literals.get(item) != literal:
+            self.changing.add(item)
 
     def _meaning(self, name: str, environment: Environment) -> int | Formula:
         if environment.parent is None:
