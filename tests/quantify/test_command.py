@@ -83,6 +83,7 @@ def test_several_models_keep_their_order(run, pumps, tmp_path):
         ("--given a=0.5", "true or false"),
         ("--set a=0.1 --set a=0.2", "two values"),
         ("--set a", "NAME=VALUE"),
+        ("--set a=nan", "must be a number"),
         ("--oracle-p 2", "--oracle-p"),
         ("--cutoff 1e-9 --method monte-carlo", "--cutoff"),
         ("--method rea --given a=true", "--given"),

@@ -123,3 +123,39 @@ def test_a_compiled_model_gives_exact_probabilities_for_new_values(pumps):
 def test_a_misspelt_option_is_named(pumps):
     with pytest.raises(treefall.UsageError, match="did you mean 'rel_error'"):
         treefall.quantify(pumps, rel_err=0.1)
+
+
+def test_a_condition_that_phases_redefine_is_refused(pumps):
+    outage = pumps.house_event("outage", False)
+    pumps.gate("Lost", pumps.gates["Both"] | outage)
+    pumps.alignment("Year", {"On": (0.9, []), "Off": (0.1, [treefall.set_value(outage, True)])})
+    for name in ("Lost", "outage"):
+        with pytest.raises(treefall.UsageError, match="differs between phases"):
+            treefall.quantify(pumps, given={name: False})
+    row = treefall.quantify(pumps, given={"Trip": False})["Lost"]
+    assert row.probability == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("method", ["rea", "mcub"])
+def test_approximations_under_an_initiating_gate(pumps, method):
+    tree = pumps.event_tree("Tree", treefall.split(pumps.gates["Both"], success="Safe", failure="Lost"))
+    pumps.initiator("Start", tree, frequency=pumps.gates["Trip"])
+    results = treefall.quantify(pumps, method=method, all_gates=True)
+    trip = 0.15 if method == "rea" else TRIP
+    assert results["Lost"].frequency == pytest.approx(0.02)
+    assert results["Lost"].probability == pytest.approx(0.02 / trip)
+    assert results["Trip"].probability == pytest.approx(trip)
+
+
+def test_an_absolute_error_holds_for_a_row_that_is_only_a_frequency(pumps):
+    for name in ("Top", "Trip"):
+        fork = treefall.split(pumps.gates[name], success=f"{name}-safe", failure=f"{name}-lost")
+        tree = pumps.event_tree(f"{name}-tree", fork, end_states={"Damage": [f"{name}-lost"]})
+        pumps.initiator(f"{name}-start", tree, frequency=50)
+    row = treefall.quantify(pumps, target="Damage", method="monte-carlo", abs_error=0.1)[0]
+    assert row.converged and row.frequency_high - row.frequency_low <= 0.2
+
+
+def test_extreme_options_still_answer(pumps):
+    assert treefall.quantify(pumps, rel_error=1e-300)["Top"].probability == pytest.approx(TOP)
+    assert len(treefall.cut_sets(pumps, top=10**20)["Top"].cut_sets) == 2

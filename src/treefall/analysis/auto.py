@@ -35,7 +35,7 @@ _FEWEST_PILOT_HITS = 10
 def auto(circuit: Circuit, settings: Settings, deadline: Deadline) -> Generator[list[Estimate], None, None]:
     best = [Estimate.unknown("exact", "the time ran out before its turn")] * len(circuit.roots)
     # Sampling costs the square of the precision, so a finer one justifies that much more exact work.
-    patience = min(1e4, max(1.0, (DEFAULT_REL_ERROR / (settings.rel_error or DEFAULT_REL_ERROR)) ** 2))
+    patience = min(100.0, max(1.0, DEFAULT_REL_ERROR / (settings.rel_error or DEFAULT_REL_ERROR))) ** 2
     stages: list[tuple[Stage, float]] = [
         (partial(exact, effort=int(patience * _EXACT_EFFORT)), 0.3),
         (partial(_bounds, effort=_TABLE_EFFORT), 0.1),

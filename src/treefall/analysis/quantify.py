@@ -148,7 +148,8 @@ class _Run:
         if settings.abs_error is not None:
             # The errors of a sum's terms add up.
             heaviest = max(
-                sum(term.weight for term in target.probability or ()) for target in self._answerable
+                sum(term.weight for term in target.probability or target.frequency or ())
+                for target in self._answerable
             )
             settings = replace(settings, abs_error=settings.abs_error / max(1.0, heaviest))
         if any(target.given for target in self._answerable):

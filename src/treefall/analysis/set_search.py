@@ -1,6 +1,7 @@
 """What a model's conventions and substitutions make of the search for one literal's sets."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -67,7 +68,7 @@ class Search:
             cutoff = cutoff / scale if scale else cutoff and math.inf
         family, top = self._family(cutoff, budget), self._request.top
         listed = []
-        for members, chance in islice(family.likeliest(), top or 0):
+        for members, chance in islice(family.likeliest(), min(top or 0, sys.maxsize)):
             listed.append((members, factor * chance))
             if budget.deadline.expired or len(listed) * _BYTES_PER_LISTED > budget.memory:
                 raise Exhausted("time" if budget.deadline.expired else "memory")
@@ -108,7 +109,9 @@ def searches(compiled: CompiledModel, targets: Sequence[Target], request: Reques
     for target in targets:
         if target.refusal and request.kind != "cut sets":
             raise UsageError(f"{compiled.name}: {target.name} has no {request.kind}: {target.refusal}")
-        for term in (*(target.probability or ()), *(target.frequency or ())):
+        # An approximation divides by that of the initiating gate; a list of sets does not.
+        divisor = target.given if request.top is None else None
+        for term in (*(target.probability or ()), *(target.frequency or ()), *(divisor or ())):
             terms.setdefault(term.literal, term)
         for term in target.frequency or ():
             frequencies.setdefault(term.literal, term.weight)

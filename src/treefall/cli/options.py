@@ -85,8 +85,9 @@ def shared_arguments(options: argparse.Namespace) -> dict[str, Any]:
 def assignments(option: str, pairs: Sequence[tuple[str, Any]] | None) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, value in pairs or ():
-        if values.setdefault(name, value) != value:
+        if name in values and values[name] != value:
             raise UsageError(f"{option} gives {name} two values, {values[name]} and {value}")
+        values[name] = value
     return values
 
 
