@@ -1,3 +1,4 @@
+import importlib
 import math
 from statistics import NormalDist
 
@@ -125,3 +126,21 @@ def test_bad_options(options):
 def test_an_undefined_draw_names_its_event():
     with pytest.raises(UsageError, match="expression for a is undefined"):
         treefall.uncertainty(pair(treefall.normal(0.1, 0.1) ** 0.5, 0.1))
+
+
+def test_a_target_without_a_diagram_costs_the_others_no_samples(monkeypatch):
+    from treefall.analysis import response
+    from treefall.exact.budget import Exhausted
+
+    compile_each = response.compile_each
+    monkeypatch.setattr(
+        response, "compile_each", lambda *given: [Exhausted("effort"), *compile_each(*given)[1:]]
+    )
+    monkeypatch.setattr(importlib.import_module("treefall.analysis.uncertainty"), "_SAMPLED_SAMPLES", 16)
+    model = pair(lognormal(0.1, 2), 0.5)
+    model.gate("either", treefall.any_of(["a", "b"]))
+    rows = treefall.uncertainty(model)
+    assert [(row.name, row.method, row.samples) for row in rows] == [
+        ("top", "monte-carlo", 16),
+        ("either", "exact", 10_000),
+    ]

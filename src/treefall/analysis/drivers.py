@@ -1,12 +1,16 @@
 """What the questions about the drivers of risk share: their methods, and the sum that stands for a target."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeVar
 
+from treefall import clock
 from treefall.analysis.question import settings_from
 from treefall.circuit.compiled import Target, Term
-from treefall.errors import UsageError
+from treefall.errors import Interrupted, UsageError
 from treefall.settings import REPEATABLE_METHODS, Settings
+
+Answer = TypeVar("Answer")
 
 ADVICE = "try --method importance-sampling or monte-carlo for an estimate"
 
@@ -21,6 +25,22 @@ def checked_settings(question: str, options: Mapping[str, Any], *, on_clusters: 
         if getattr(settings, option) is not None:
             raise UsageError(f"--{option} does not apply to {question}")
     return settings
+
+
+def answered(
+    began: float, solve: Callable[[], None], results: Callable[[dict[str, float]], Answer]
+) -> Answer:
+    """The results, given the seconds of each step since `began`. Ctrl-C raises `Interrupted` with them."""
+    prepared, started = time.perf_counter() - began, clock.now()
+
+    def so_far() -> Answer:
+        return results({"load": 0.0, "prepare": prepared, "solve": clock.now() - started})
+
+    try:
+        solve()
+    except KeyboardInterrupt:
+        raise Interrupted(so_far()) from None
+    return so_far()
 
 
 def tries_exact(settings: Settings) -> bool:

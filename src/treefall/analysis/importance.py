@@ -10,7 +10,7 @@ import numpy as np
 
 from treefall import clock
 from treefall.analysis.dependence import inexactness
-from treefall.analysis.drivers import checked_settings, measure, refusal
+from treefall.analysis.drivers import answered, checked_settings, measure, refusal
 from treefall.analysis.methods import solver
 from treefall.analysis.question import ModelSource, Names, Values, as_model, describe, lowered, select_targets
 from treefall.analysis.slopes import evidence_of, solve_slopes
@@ -18,7 +18,7 @@ from treefall.analysis.subjects import Flags, Groups, Subject, Subjects
 from treefall.circuit.cofactors import Switch, nodes_under
 from treefall.circuit.compiled import CompiledModel, Target
 from treefall.circuit.graph import TRUE, CircuitBuilder
-from treefall.errors import Interrupted, UsageError
+from treefall.errors import UsageError
 from treefall.results import measures as effect
 from treefall.results.estimate import Estimate
 from treefall.results.importance import Importance, ImportanceResults
@@ -50,19 +50,13 @@ def importance(
     named = None if isinstance(model, CompiledModel) else as_model(model)
     compiled = lowered(named or model, mission_time, set)
     run = _Run(compiled, select_targets(compiled, target), Subjects(compiled, named, group), settings)
-    prepared, started = time.perf_counter() - began, clock.now()
 
-    def results() -> ImportanceResults:
+    def results(seconds: dict[str, float]) -> ImportanceResults:
         rows = tuple(row for one in run.targets for row in run.rows(one, top))
         described = describe(settings, mission_time=mission_time, set=set, top=top)
-        seconds = {"load": 0.0, "prepare": prepared, "solve": clock.now() - started}
         return ImportanceResults(rows, described, compiled.warnings, seconds)
 
-    try:
-        run.solve()
-    except KeyboardInterrupt:
-        raise Interrupted(results()) from None
-    return results()
+    return answered(began, run.solve, results)
 
 
 class _Run:

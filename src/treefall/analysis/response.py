@@ -79,6 +79,7 @@ class Response:
         self.diagrams: dict[int, RootDiagram] = {}  # this and the next two are by a literal's place
         self.unsolved: dict[int, str] = {}
         self.sampled: list[int] = list(range(len(self.literals)))
+        self.method = "auto"  # of sampling, once it is chosen
         self._place = {literal: place for place, literal in enumerate(self.literals)}
 
     def compile(self, settings: Settings, deadline: Deadline) -> None:
@@ -101,6 +102,9 @@ class Response:
 
     def places(self, terms: Iterable[Term]) -> list[int]:
         return [self._place[term.literal] for term in terms]
+
+    def is_sampled(self, terms: Iterable[Term]) -> bool:
+        return not set(self.places(terms)).isdisjoint(self.sampled)
 
     def obstacle(self, target: Target) -> str | None:
         """Why the target has no answer, if it has none."""

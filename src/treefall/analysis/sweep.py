@@ -11,7 +11,7 @@ import numpy as np
 
 from treefall import clock
 from treefall.analysis.dependence import inexactness
-from treefall.analysis.drivers import checked_settings, measure
+from treefall.analysis.drivers import answered, checked_settings, measure
 from treefall.analysis.question import (
     ModelSource,
     Names,
@@ -25,7 +25,7 @@ from treefall.analysis.response import Response, Scenarios
 from treefall.analysis.time_average import average, breaks
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
-from treefall.errors import Interrupted, UsageError
+from treefall.errors import UsageError
 from treefall.results.distribution import student_quantile
 from treefall.results.slopes import HIGH, LOW, VALUE, Span, number, point, shortfall, span_of
 from treefall.results.sweep import Curve, SweepResult, SweepResults
@@ -66,20 +66,14 @@ def sweep(
     if values is None and over == MISSION_TIME:
         start, stop = 0.0 if start is None else start, run.current if stop is None else stop
     run.at = _grid(over, values, start, stop, points, log)
-    prepared, started = time.perf_counter() - began, clock.now()
 
-    def results() -> SweepResults:
+    def results(seconds: dict[str, float]) -> SweepResults:
         rows = tuple(map(run.row, (*targets, *totals)))
         described = describe(settings, mission_time=mission_time, set=set, over=over)
-        seconds = {"load": 0.0, "prepare": prepared, "solve": clock.now() - started}
         warnings = (*compiled.warnings, *run.warnings)
         return SweepResults(rows[: len(targets)], described, warnings, seconds, rows[len(targets) :])
 
-    try:
-        run.solve()
-    except KeyboardInterrupt:
-        raise Interrupted(results()) from None
-    return results()
+    return answered(began, run.solve, results)
 
 
 class _Run:
@@ -150,7 +144,7 @@ class _Run:
 
     def _average(self, deadline: clock.Deadline) -> None:
         settings, start, stop = self._settings, self.at.min(), self.at.max()
-        exact = [index for index, terms in enumerate(self._sums) if not self._is_sampled(terms)]
+        exact = [index for index, terms in enumerate(self._sums) if not self._response.is_sampled(terms)]
         edges = breaks(self._response.tape, self._slots[0], start, stop)
         if exact and edges is not None:
             found = average(
@@ -177,12 +171,9 @@ class _Run:
                 unseen = (spans[HIGH, index] * (values == 0)).max() / len(values)
                 self._averages[id(terms)] = values.mean(), error + unseen
 
-    def _is_sampled(self, terms: Sequence[Term]) -> bool:
-        return bool(np.isin(self._response.places(terms), self._response.sampled).any())
-
     def _curve(self, terms: Sequence[Term] | None, inexact: str | None) -> Curve:
         spans = self._curves.get(id(terms), np.full((3, len(self.at)), np.nan)).copy()
-        if inexact and terms and not self._is_sampled(terms):
+        if inexact and terms and not self._response.is_sampled(terms):
             spans[[LOW, HIGH]] = np.nan
         low, values, high = (tuple(map(number, side)) for side in spans.tolist())
         mean, error = map(number, self._averages.get(id(terms), (math.nan, math.nan)))
@@ -191,7 +182,7 @@ class _Run:
     def row(self, target: Target) -> SweepResult:
         (quantity, terms), note = measure(target), self._response.obstacle(target)
         inexact = None if note else inexactness(self._compiled, target)
-        curve, is_sampled = self._curve(terms, inexact), not note and self._is_sampled(terms)
+        curve, is_sampled = self._curve(terms, inexact), not note and self._response.is_sampled(terms)
         is_solved = None not in curve.values
         if not note and not self._is_precise(terms, curve, is_sampled):
             note = (

@@ -4,7 +4,9 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -12,13 +14,13 @@ import numpy as np
 
 from treefall import clock
 from treefall.analysis.dependence import inexactness
-from treefall.analysis.drivers import checked_settings, measure
+from treefall.analysis.drivers import answered, checked_settings, measure
 from treefall.analysis.question import ModelSource, Names, Values, describe, lowered, select_targets
 from treefall.analysis.response import Response, Scenarios
 from treefall.analysis.variance_shares import FEWEST_SAMPLES, FOLDS, Moments, variance_shares
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
-from treefall.errors import Interrupted, UsageError
+from treefall.errors import UsageError
 from treefall.model.spelling import listed
 from treefall.results.distribution import summarise
 from treefall.results.estimate import Estimate
@@ -62,23 +64,26 @@ def uncertainty(
         raise UsageError(f"--design is {design!r}; choose from {', '.join(DESIGNS)}")
     compiled = lowered(model, mission_time, set)
     targets, totals = select_targets(compiled, target), () if target else compiled.totals
-    run = _Run(compiled, [*targets, *totals], settings, design)
-    prepared, started = time.perf_counter() - began, clock.now()
+    runs = [_Run(compiled, [*targets, *totals], settings, design)]
 
-    def results() -> UncertaintyResults:
-        rows = run.rows(percents)
+    def solve() -> None:
+        deadline = clock.Deadline(settings.time_limit)
+        runs[:] = runs[0].compile(deadline)
+        for run in runs:
+            run.solve(None if samples is None else int(samples), deadline.share(np.inf))
+
+    def results(seconds: dict[str, float]) -> UncertaintyResults:
+        found = {
+            id(one): row for run in runs for one, row in zip(run.targets, run.rows(percents), strict=True)
+        }
+        rows, run = tuple(found[id(one)] for one in (*targets, *totals)), runs[-1]
         described = describe(
             run.settings, mission_time=mission_time, set=set, samples=run.asked, design=design
         )
-        seconds = {"load": 0.0, "prepare": prepared, "solve": clock.now() - started}
-        warnings = (*compiled.warnings, *run.warnings())
+        warnings = (*compiled.warnings, *dict.fromkeys(text for run in runs for text in run.warnings()))
         return UncertaintyResults(rows[: len(targets)], described, warnings, seconds, rows[len(targets) :])
 
-    try:
-        run.solve(None if samples is None else int(samples))
-    except KeyboardInterrupt:
-        raise Interrupted(results()) from None
-    return results()
+    return answered(began, solve, results)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +99,7 @@ class _Run:
     def __init__(
         self, compiled: CompiledModel, targets: Sequence[Target], settings: Settings, design: str
     ) -> None:
-        self._compiled, self._targets, self.settings, self._design = compiled, targets, settings, design
+        self._compiled, self.targets, self.settings, self._design = compiled, targets, settings, design
         self._response = Response(compiled, targets, [one.slot for one in compiled.tape.deviates])
         steps = self._response.tape.steps
         # A deviate whose own arguments differ between paths has several slots, and still one draw.
@@ -104,11 +109,27 @@ class _Run:
         self._point = np.empty(0)
         self.asked = self._size = 0
 
-    def solve(self, samples: int | None) -> None:
+    def compile(self, deadline: clock.Deadline) -> list["_Run"]:
+        """Targets with a diagram get a run of their own, so that the slow ones cost them no samples."""
+        response = self._response
+        response.compile(self.settings, deadline)
+        slow = [
+            not response.obstacle(one)
+            and response.is_sampled((*(one.probability or ()), *(one.frequency or ())))
+            for one in self.targets
+        ]
+        if all(slow) or not any(slow):
+            return [self]
+        quick = copy(self)
+        quick._response, quick._done = copy(response), []
+        quick._response.sampled = []
+        quick.targets = [one for one, is_slow in zip(self.targets, slow, strict=True) if not is_slow]
+        self.targets = list(compress(self.targets, slow))
+        return [quick, self]
+
+    def solve(self, samples: int | None, deadline: clock.Deadline) -> None:
         response, settings = self._response, self.settings
-        deadline = clock.Deadline(settings.time_limit)
-        response.compile(settings, deadline)
-        solvable = [target for target in self._targets if not response.obstacle(target)]
+        solvable = [target for target in self.targets if not response.obstacle(target)]
         self._sums = [part for one in solvable for part in (one.probability, one.frequency) if part]
         self.asked = samples or (_SAMPLED_SAMPLES if response.sampled else _SAMPLES)
         if self.asked * len(self._sums) > _MOST_VALUES:
@@ -199,15 +220,15 @@ class _Run:
     def rows(self, percents: Sequence[float]) -> tuple[UncertaintyResult, ...]:
         response, (count, capped) = self._response, self._counts()
         distributions, rows = iter(self._distributions(percents)), []
-        for target in self._targets:
+        for target in self.targets:
             (quantity, terms), note = measure(target), response.obstacle(target)
             own = frequency = Distribution()
-            is_sampled = not note and not set(response.places(terms)).isdisjoint(response.sampled)
+            is_sampled = not note and response.is_sampled(terms)
             if count and not note:
                 own = next(distributions)
                 frequency = next(distributions) if target.probability and target.frequency else own
             is_varied = bool(own.std_dev) or (not note and bool(response.slots_under(terms)))
-            if not note and count < self.asked:
+            if not note and (count < self.asked or not count):
                 note = f"there was time for {count:,} of {self.asked:,} samples; raise --time-limit"
             elif is_varied and (own.noise_share or 0.0) > _MOST_NOISE:
                 note = "sampling noise hides the spread of the result; lower --rel-error, or raise --trials"
@@ -244,7 +265,7 @@ class _Run:
         found = []
         for index, terms in enumerate(self._sums):
             values, noise = np.concatenate([one.values[index] for one in done]), None
-            if not set(response.places(terms)).isdisjoint(response.sampled):
+            if response.is_sampled(terms):
                 noise = np.concatenate([one.noise[index] for one in done])
             under = {response.tape.steps[slot].deviate for slot in response.slots_under(terms)}
             summary = summarise(values, size, self.settings.confidence, percents, noise, not under)

@@ -72,7 +72,7 @@ def as_table(results: "UncertaintyResults") -> str:
         )
     level = percent(results.settings["confidence"])
     return "\n".join(
-        [*parts, f"All but the point values are estimates; JSON and CSV give each its {level} interval.\n"]
+        [*parts, f"Means and percentiles are estimates; JSON and CSV give each its {level} interval.\n"]
     )
 
 

@@ -36,7 +36,8 @@ def weighted_slopes(
     circuit: Circuit, settings: Settings, deadline: Deadline
 ) -> Generator[Slopes, None, None]:
     """Ever better slopes; the last are final. The circuit has one root."""
-    evidence = _Evidence(circuit, settings, deadline)
+    own, threads = deadline.share(float("inf")), settings.thread_count
+    evidence = _Evidence(circuit, settings, own)
     base = evidence.base
     while not (deadline.expired or base.is_impossible):
         base.advance(
@@ -45,7 +46,6 @@ def weighted_slopes(
         yield (slopes := evidence.slopes())
         if settings.trials or shortfall(slopes.total, settings) <= 1:
             break
-    own, threads = deadline.share(float("inf")), settings.thread_count
     with ThreadPoolExecutor(threads) as pool:
         try:
             while not own.expired and (runs := evidence.wanting()):
