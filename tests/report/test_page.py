@@ -93,6 +93,18 @@ def test_large_models_open_cleanly(browser, shared, tmp_path, file):
     assert is_cut == file.startswith("mhtgr")
 
 
+def test_a_report_works_in_the_frame_of_a_notebook(browser, tmp_path):
+    notebook = tmp_path / "notebook.html"
+    frame = treefall.build_report(rare_model())._repr_html_()
+    notebook.write_text(f'<!DOCTYPE html><meta charset="utf-8">{frame}', encoding="utf-8")
+    browser.open(notebook)
+    browser.driver.switch_to.frame(0)
+    browser.find("nav a[href='#run']").click()
+    assert browser.texts("h1") == ["rare"]
+    assert browser.run("return scrollY") > 0
+    assert browser.console() == []
+
+
 def test_markup_in_a_model_stays_text(browser, tmp_path):
     model = Model(MARKUP, label=MARKUP)
     event = model.basic_event("<i>e$\\x$", lognormal(1e-3, 3), label=MARKUP)

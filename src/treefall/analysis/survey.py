@@ -28,6 +28,7 @@ _SECONDS_FOR_GATES = 3.0
 _MOST_GATES = 500
 _MOST_STUDIES, _MOST_NAMED_STUDIES = 3, 12
 _LISTED_CUT_SETS = 20
+_IMPORTANCE_ERROR = 0.1  # enough to place an event on a log scale, at a hundredth of the trials
 _MOST_TRACED = 2_000
 _TRACE_SPACING = 1.15  # the ratio of trials between points
 _ALL_BUT_CERTAIN = 0.99
@@ -212,9 +213,12 @@ class Survey:
         return found
 
     def _importance(self, row: Result, seconds: float) -> Table[Any]:
-        return importance(
-            self.compiled, target=row.name, rel_error=self.settings.rel_error, **self._sampling(seconds)
-        )
+        precision = self.settings.rel_error or _IMPORTANCE_ERROR
+        # A result that `auto` could only reach by importance sampling is too rare for plain derivatives too.
+        rare = self.settings.method == "auto" and row.method == "importance-sampling"
+        options = self._sampling(seconds)
+        options.update(method=row.method if rare else "auto", rel_error=precision)
+        return importance(self.compiled, target=row.name, **options)
 
     def _uncertainty(self, row: Result, seconds: float) -> Table[Any]:
         return uncertainty(self.compiled, target=row.name, **self._sampling(seconds))

@@ -58,6 +58,9 @@ def _importance(block: Block, found: ImportanceResults, labels: lines.Labels, mo
     )
     doubtful = sum(row.significant is None for row in events)
     block.paragraphs.append(f"{text}. For {doubtful:,} more it is open." if doubtful else f"{text}.")
+    if any(row.evidence == "estimate" for row in found):
+        level, aim = (percent(found.settings[name]) for name in ("confidence", "rel_error"))
+        block.paragraphs[-1] += f" Sampled figures have {level} intervals; the precision asked for was {aim}."
     if placed := driver_charts.points(events):
         picture = charts.to_svg(
             partial(driver_charts.importance, placed=placed), f"importance for {block.title}", 4.6

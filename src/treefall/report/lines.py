@@ -7,6 +7,7 @@ from typing import Any
 from treefall.model.elements import Element
 from treefall.model.model import Model
 from treefall.report.grid import Cell, Line, badge, number
+from treefall.report.svg import shortened
 from treefall.results.cut_sets import CutSetResult
 from treefall.results.estimate import Evidence
 from treefall.results.importance import Importance
@@ -17,6 +18,7 @@ from treefall.results.wording import figure
 
 Labels = Callable[[str], str]
 
+_LONGEST_LABEL = 200  # in a table that may have thousands
 _SCIENTIFIC = ("birnbaum", "mean", "p05", "median", "p95")  # the other measures are ratios
 
 
@@ -38,7 +40,7 @@ def result_line(row: Result, name_model: bool, label: str = "") -> Line:
     leading = Reading.of(row)
     return {
         "model": row.model * name_model,
-        "name": Cell(row.name, remark=label),
+        "name": Cell(row.name, remark=shortened(label, _LONGEST_LABEL)),
         "kind": row.kind.replace("-", " "),
         "initiator": row.initiator,
         "end state": row.end_state,

@@ -11,7 +11,7 @@ from treefall.results.probabilities import Result
 from treefall.results.reading import Reading, ranked
 from treefall.results.wording import percent
 
-_MOST_ROWS = 2_000
+_MOST_ROWS = {"end-state": 500, "sequence": 2_000, "gate": 1_000, "total": 500}
 _MOST_CURVES = 6
 _HEADINGS = {"end-state": "End states", "sequence": "Sequences", "gate": "Gates", "total": "Totals"}
 
@@ -24,13 +24,13 @@ def results(surveys: Sequence[Survey]) -> list[Block]:
     for kind, heading in _HEADINGS.items():
         if not (rows := ranked(row for row in everything if row.kind == kind)):
             continue
-        if len(rows) > _MOST_ROWS:  # what is cut from the table must not be what is doubtful
+        if len(rows) > _MOST_ROWS[kind]:  # what is cut from the table must not be what is doubtful
             rows.sort(key=lambda row: row.converged)
         table = (
             {**lines.result_line(row, several, lines.label_in(models[id(row)], row.name)), "kind": None}
             for row in rows
         )
-        block = Block(heading, f"{len(rows):,}", tables=[grid(table, len(rows), _MOST_ROWS)])
+        block = Block(heading, f"{len(rows):,}", tables=[grid(table, len(rows), _MOST_ROWS[kind])])
         if kind != "total" or several:
             block.figures = _rankings(ranked(rows), heading, several)
         if any(row.initiator for row in rows):
