@@ -19,7 +19,8 @@ LOSSES = ("squares", "nrle")
 # Targets rarely fix every unknown. This much damping makes each step the shortest of those that are as good.
 _DAMPING = 1e-4
 _MOST_DENSE = 120  # unknowns for which a full SVD each step beats LSMR
-_MOST_EVALUATIONS = 300
+# By whether the logic is sampled: its gradients soon go stale, and are not worth following to the end.
+_MOST_EVALUATIONS = {False: 300, True: 12}
 _CORNERS = (1e-2, 1e-3, 1e-4)  # the absolute error is rounded this far from 0, ever less
 _CLOSE_ENOUGH = {False: 1e-9, True: 5e-4}  # by whether a sample is in use
 # A sample makes the loss rough, and the search would crawl on: it ends when so many steps gain so little.
@@ -190,8 +191,10 @@ class Descent:
                 ftol=1e-9 if self._sample is None else 1e-5,
                 gtol=1e-13,
                 xtol=1e-10,
-                max_nfev=_MOST_EVALUATIONS,
-                tr_options={} if is_dense else {"atol": 1e-10, "btol": 1e-10},
+                max_nfev=_MOST_EVALUATIONS[self._predictor.response.is_sampled()],
+                tr_options={}
+                if is_dense
+                else {"atol": 1e-10, "btol": 1e-10, "maxiter": 20 + 20 * len(mixing)},
             )
             return bool(outcome.status > 0)
         return bool(is_done)
