@@ -7,6 +7,10 @@ import pytest
 
 from treefall.circuit.graph import Circuit, CircuitBuilder
 from treefall.clock import Deadline
+from treefall.exact.budget import Exhausted
+from treefall.exact.forest import plant
+from treefall.exact.order import first_order
+from treefall.exact.rows import Plan
 from treefall.exact.truth_table import truth_table
 from treefall.settings import Settings
 
@@ -95,3 +99,10 @@ def test_a_root_below_the_smallest_float_keeps_an_upper_bound_above_zero():
 def test_a_coarse_cutoff_is_not_called_converged():
     (estimate,) = bounds(vote(3, 9, 0.001), cutoff=0.01)
     assert not estimate.converged and "--cutoff" in estimate.note
+
+
+def test_planning_a_wide_vote_heeds_the_deadline():
+    builder = CircuitBuilder()
+    forest = plant(builder.build([builder.at_least(100, [builder.event(0.4, 0.6) for _ in range(200)])]))
+    with pytest.raises(Exhausted, match="time"):
+        Plan(forest, first_order(forest.circuit), Deadline(0))

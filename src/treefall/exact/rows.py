@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from treefall.circuit.graph import Floats, Indices, Words
 from treefall.circuit.simplify import cone
+from treefall.clock import Deadline
 from treefall.exact.budget import Exhausted
 from treefall.exact.casts import wide
 from treefall.exact.conjunctions import conjunctions
@@ -28,12 +29,13 @@ _STEP, _ROW, _COUNT, _MADE, _MODULE, _WORK = range(6)  # where the pass stands
 # A product below this is not trusted to be rounded relatively, so Delta takes this much in its place.
 _TINY = 2.0**-1020
 _WORDS_PER_SLICE = 500_000  # wide rows are slow, and the clock must still be seen often
+_GATES_PER_SLICE = 20_000  # a wide vote expands to millions
 
 
 class Plan:
     """The modules of a forest with a single root, one after another, with a column for each open gate."""
 
-    def __init__(self, forest: Forest, order: Indices) -> None:
+    def __init__(self, forest: Forest, order: Indices, deadline: Deadline) -> None:
         modules = forest.circuit.with_roots(forest.circuit.roots[:-1])
         order = order[np.argsort(forest.owner[order], kind="stable")]
         self.circuit = circuit = cone(conjunctions(modules, order, top_down=True))
@@ -51,9 +53,12 @@ class Plan:
         self.first_opening = np.searchsorted(self.about[self.opening, _OPENS], np.arange(circuit.first_gate))
         busy: list[tuple[int, int]] = []
         columns = []
-        for opens, closes in self.about[self.opening, :2].tolist():
-            columns.append(heapq.heappop(busy)[1] if busy and busy[0][0] < opens else len(busy))
-            heapq.heappush(busy, (closes, columns[-1]))
+        for first in range(0, len(gates), _GATES_PER_SLICE):
+            if deadline.expired:
+                raise Exhausted("time")
+            for opens, closes in self.about[self.opening[first : first + _GATES_PER_SLICE], :2].tolist():
+                columns.append(heapq.heappop(busy)[1] if busy and busy[0][0] < opens else len(busy))
+                heapq.heappush(busy, (closes, columns[-1]))
         self.about[self.opening, _COLUMN] = columns
         self.width = len(busy)
 

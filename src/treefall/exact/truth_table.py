@@ -63,7 +63,8 @@ class _Bounds:
             chances = (0.0, 1.0, *forest.circuit.p, *forest.circuit.q)
             self._known = (float(chances[top]),) * 3
             return
-        plan = Plan(forest, next(orders(forest.circuit)) if self._order is None else self._order)
+        order = next(orders(forest.circuit)) if self._order is None else self._order
+        plan = Plan(forest, order, budget.deadline)
         if self._settings.cutoff is not None:
             self._at_given_cutoff(forest, plan, budget)
             return
@@ -95,14 +96,14 @@ class _Bounds:
         candidates, tables = [next(others)], [first]
         for order in others:
             with suppress(Exhausted), budget.portion(2 * first.steps) as portion:
-                tables.append(self._run(forest, Plan(forest, order), cutoff, portion))
+                tables.append(self._run(forest, Plan(forest, order, budget.deadline), cutoff, portion))
                 candidates.append(order)
             budget.check()
         lost = np.array([table.masses[len(forest.events) :, DELTA] for table in tables])
         scores = np.log(lost + 1e-300) + np.log([table.work + 1 for table in tables])
         best = np.append(scores.argmin(axis=0), 0)[forest.owner]
         self._order = np.concatenate([order[best[order] == index] for index, order in enumerate(candidates)])
-        return Plan(forest, self._order)
+        return Plan(forest, self._order, budget.deadline)
 
     def _run(self, forest: Forest, plan: Plan, cutoff: float, budget: Budget) -> Pass:
         table = budget.finish(Pass(plan, cutoff))
