@@ -5,11 +5,12 @@ import signal
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
 import treefall
-from treefall.cli.writers import csv_text
+from treefall.cli.writers import csv_text, print_text
 
 CONTRACT = "model name kind method evidence probability low high std_error trials hits converged frequency"
 
@@ -173,3 +174,18 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_what_is_known(pumps_file):
     os.close(ours)
     assert process.returncode == 130
     assert b"Top" in out and b"not converged" in out
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_an_error_without_a_traceback(pumps_file):
+    with Path("/dev/full").open("wb") as full:
+        line = [sys.executable, "-m", "treefall", "validate", pumps_file]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and "cannot be written" in done.stderr and "Error" not in done.stderr
+
+
+def test_csv_holds_a_file_name_that_the_locale_could_not_decode(monkeypatch):
+    written = io.BytesIO()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written, "ascii"))
+    print_text("mod\udce8le.xml,é", for_people=False)
+    assert written.getvalue().decode() == "mod\\udce8le.xml,é"

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -159,3 +160,15 @@ def test_an_absolute_error_holds_for_a_row_that_is_only_a_frequency(pumps):
 def test_extreme_options_still_answer(pumps):
     assert treefall.quantify(pumps, rel_error=1e-300)["Top"].probability == pytest.approx(TOP)
     assert len(treefall.cut_sets(pumps, top=10**20)["Top"].cut_sets) == 2
+    pumps.gate("Two", treefall.at_least(2, "a", "b", "power") & pumps.gates["Trip"])
+    surest = {"confidence": math.nextafter(1, 0), "rel_error": 0.2}
+    assert treefall.quantify(pumps, method="importance-sampling", **surest)["Two"].converged
+
+
+def test_rows_left_open_by_ctrl_c_do_not_blame_a_limit(pumps):
+    def press(*_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(treefall.Interrupted) as stop:
+        treefall.quantify(pumps, trials=10**15, progress=press)
+    assert {row.note for row in stop.value.results} == {"interrupted"}

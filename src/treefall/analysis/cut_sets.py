@@ -11,6 +11,7 @@ from typing import Any
 
 from treefall import clock
 from treefall.analysis.dependence import require_independence
+from treefall.analysis.progress import interruption
 from treefall.analysis.question import (
     ModelSource,
     Names,
@@ -21,7 +22,7 @@ from treefall.analysis.question import (
 )
 from treefall.analysis.set_search import Request, Search, Summary, searches
 from treefall.circuit.compiled import CompiledModel, Target, Term
-from treefall.errors import Interrupted, UsageError
+from treefall.errors import UsageError
 from treefall.exact.turns import take_turns
 from treefall.results.cut_sets import CutSet, CutSetResult, CutSetResults
 from treefall.results.estimate import Estimate
@@ -77,7 +78,7 @@ def cut_sets(
             for _ in turns:
                 pass
     except KeyboardInterrupt:
-        raise Interrupted(results()) from None
+        raise interruption(results()) from None
     return results()
 
 

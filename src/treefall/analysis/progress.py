@@ -1,8 +1,10 @@
-"""How far a run has come, for a progress bar."""
+"""How far a run has come, for a progress bar or after Ctrl-C."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+from treefall.errors import Interrupted
 from treefall.results.estimate import Estimate
 from treefall.settings import Settings
 
@@ -21,6 +23,15 @@ def progress_of(estimates: Sequence[Estimate], settings: Settings, elapsed: floa
     done, slowest = min((_done(estimates[index], settings), index) for index in indices)
     fraction = min(1.0, max(done, elapsed / settings.time_limit, 1e-9))
     return Progress(fraction, elapsed * (1 - fraction) / fraction, slowest)
+
+
+def interruption(results: Any) -> Interrupted:
+    """The solvers' notes on open rows would blame a limit."""
+    rows, totals = (
+        tuple(row if row.converged else replace(row, note="interrupted") for row in some)
+        for some in (results.rows, results.totals)
+    )
+    return Interrupted(replace(results, rows=rows, totals=totals))
 
 
 def _done(estimate: Estimate, settings: Settings) -> float:

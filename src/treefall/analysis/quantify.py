@@ -10,7 +10,7 @@ from treefall import clock
 from treefall.analysis.conditions import conditional_solver, for_ratio
 from treefall.analysis.dependence import inexactness, qualified, require_independence
 from treefall.analysis.methods import Snapshots, Solver, chosen_method, solver
-from treefall.analysis.progress import Progress, progress_of
+from treefall.analysis.progress import Progress, interruption, progress_of
 from treefall.analysis.question import (
     ModelSource,
     Names,
@@ -22,7 +22,7 @@ from treefall.analysis.question import (
     settings_from,
 )
 from treefall.circuit.compiled import Target, Term
-from treefall.errors import Interrupted, UsageError
+from treefall.errors import UsageError
 from treefall.results.arithmetic import conditional, weighted_sum
 from treefall.results.estimate import Estimate
 from treefall.results.probabilities import Result, Results
@@ -56,7 +56,7 @@ def quantify(
             if progress is not None:
                 progress(*run.progress(estimates))
     except KeyboardInterrupt:
-        raise Interrupted(run.results()) from None
+        raise interruption(run.results()) from None
     return run.results()
 
 

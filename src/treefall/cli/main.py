@@ -4,7 +4,6 @@ import argparse
 import gc
 import importlib
 import io
-import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ from collections.abc import Sequence
 from treefall import clock
 from treefall.cli import commands
 from treefall.cli.status import BAD_INPUT, DONE, INTERRUPTED, say
+from treefall.cli.writers import discard_output
 from treefall.errors import TreefallError
 from treefall.version import __version__
 
@@ -68,8 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader, `head` say, has all that it wants; Python would complain again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()  # the reader, `head` say, has all that it wants
         return DONE
     finally:
         clock.on_compile = None

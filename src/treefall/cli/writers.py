@@ -3,11 +3,13 @@
 import csv
 import io
 import json
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from treefall.cli.status import printable
+from treefall.errors import TreefallError
 from treefall.results.table import Table, plain
 
 # A spreadsheet would run a cell that starts with one of these.
@@ -45,9 +47,20 @@ def columns(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def print_text(text: str, for_people: bool = True) -> None:
     """Text for programs is UTF-8, whatever the console's code page."""
     if not for_people and isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
-    sys.stdout.write(text)
-    sys.stdout.flush()
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        discard_output()
+        raise TreefallError(f"the results cannot be written to standard output: {error.strerror}") from None
+
+
+def discard_output() -> None:
+    """After a failed write, so that Python does not try again and complain on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _flatten(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

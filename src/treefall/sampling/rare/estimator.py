@@ -58,7 +58,7 @@ class Estimator:
     def __init__(self, circuit: Circuit, settings: Settings, entropy: int, spread: Map = map) -> None:
         """The circuit is simplified, with one root. `spread` maps over batches, perhaps on other threads."""
         self._circuit, self._settings, self._entropy, self._spread = circuit, settings, entropy, spread
-        self._confidence = 1 - _ERROR_SHARE * (1 - settings.confidence)
+        self._confidence = min(1 - _ERROR_SHARE * (1 - settings.confidence), math.nextafter(1, 0))
         self.estimate = Estimate.unknown(METHOD, "the time ran out before this target's turn")
         self._blind_mass = 0.0
         self.sizes = _PILOTS[0]  # of the latest round
