@@ -189,3 +189,25 @@ def test_csv_holds_a_file_name_that_the_locale_could_not_decode(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written, "ascii"))
     print_text("mod\udce8le.xml,é", for_people=False)
     assert written.getvalue().decode() == "mod\\udce8le.xml,é"
+
+
+@pytest.mark.parametrize("command", ["quantify", "cut-sets"])
+def test_each_model_answers_for_the_targets_that_it_has(run, pumps_file, command):
+    line = [command, pumps_file, treefall.examples.path("plant"), "--each", "--format", "json"]
+    done = run(*line, "--target", "Top", "--target", "TR-bleed")
+    assert (done.status, list(done.rows)) == (0, ["Top", "TR-bleed"])
+    done = run(*line, "--target", "Top", "--target", "Nowhere")
+    assert (done.status, done.out) == (2, "") and "'Nowhere'" in done.err
+
+
+def test_files_of_one_name_are_told_apart(run, pumps, pumps_file, tmp_path):
+    (tmp_path / "after").mkdir()
+    treefall.save(pumps, copy := tmp_path / "after" / pumps_file.name)
+    rows = run("quantify", pumps_file, copy, "--each", "--format", "json").document["results"]
+    assert {row["model"] for row in rows} == {str(pumps_file), str(copy)}
+
+
+def test_a_mission_time_that_cannot_apply_is_warned_of(run, pumps, pumps_file, tmp_path):
+    treefall.save(pumps, tmp_path / "pumps.ftp")
+    assert "no effect on 'pumps.ftp'" in run("quantify", tmp_path / "pumps.ftp", "--mission-time", 24).err
+    assert not run("quantify", pumps_file, "--mission-time", 24).err

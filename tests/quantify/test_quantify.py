@@ -172,3 +172,8 @@ def test_rows_left_open_by_ctrl_c_do_not_blame_a_limit(pumps):
     with pytest.raises(treefall.Interrupted) as stop:
         treefall.quantify(pumps, trials=10**15, progress=press)
     assert {row.note for row in stop.value.results} == {"interrupted"}
+
+
+def test_an_option_of_none_is_its_default(pumps):
+    settings = treefall.quantify(pumps, time_limit=None, seed=None, confidence=None).settings
+    assert settings == treefall.quantify(pumps).settings

@@ -45,7 +45,7 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
     for name in options:
         if name not in known:
             raise UsageError(f"there is no option {name!r}{suggestion(name, known)}")
-    settings = Settings(**options)
+    settings = Settings(**{name: value for name, value in options.items() if value is not None})
     if settings.device != "cpu" and settings.scheduler is None:
         from treefall.sampling.backends.devices import chosen_devices
 
@@ -80,7 +80,9 @@ def select_targets(compiled: CompiledModel, names: Names = None, all_gates: bool
         if name in compiled.events:
             return (Target(name, "gate", (Term(1.0, compiled.events[name]),)),)
         hint = suggestion(name, [*listed, *compiled.gates])
-        raise UnknownTarget(f"{compiled.name}: no gate, sequence or end state is named {name!r}{hint}")
+        message = f"{compiled.name}: no gate, sequence or end state is named {name!r}{hint}"
+        known = (listed, compiled.gates, compiled.events)
+        raise UnknownTarget(message, [one for one in wanted if any(one in names for names in known)])
 
     if wanted:
         return [target for name in wanted for target in find(name)]
@@ -94,6 +96,10 @@ def select_targets(compiled: CompiledModel, names: Names = None, all_gates: bool
 
 class UnknownTarget(UsageError):
     """A `--target` that this model lacks; another model of the same run may have it."""
+
+    def __init__(self, message: str, others: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.others = others  # the targets asked for that this model does have
 
 
 def distinct_literals(targets: Sequence[Target]) -> Indices:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer", bound=Table[Any])
 
 Each = Callable[[Callable[["Model"], Any], Sequence["Model"]], Iterable[Any]]
+AskFor = Callable[["Model", Sequence[str]], Answer]
 
 _MOST_NOTES = 5
 
@@ -32,11 +33,15 @@ def answer(
     ask: Callable[["Model"], Answer],
     renderers: Mapping[str, Callable[[Answer], str]],
     each: Each = map,
+    ask_for: AskFor[Answer] | None = None,
 ) -> int:
     """`renderers` gives the text for each `--format`; JSON, CSV and XML have defaults.
 
-    `each` maps over the models, in order; by default one at a time.
+    `each` maps over the models, in order; by default one at a time. `ask_for` asks about some targets only,
+    so that a model that lacks one `--target` still answers for the others.
     """
+    from treefall.model.spelling import listed
+
     began = time.perf_counter()
     models = load(options)
     loading = time.perf_counter() - began
@@ -49,9 +54,12 @@ def answer(
         mishaps.append(str(message))
         say(f"warning: {message}")
 
+    fixed = [model.name for model in models if model.format != "open-psa"]
+    if fixed and getattr(options, "mission_time", None) is not None:
+        report(f"--mission-time has no effect on {listed(fixed)}: only evaluated numbers are stored there")
     with warnings.catch_warnings():
         warnings.showwarning = report
-        tables, interrupted = _ask_each(models, ask, each)
+        tables, interrupted = _ask_each(models, ask, each, ask_for, getattr(options, "target", None) or ())
     results = type(tables[0]).join(tables)
     for warning in results.warnings:
         say(f"warning: {warning}")
@@ -92,15 +100,27 @@ def expand(pattern: str) -> list[str]:
 
 
 def _ask_each(
-    models: Sequence["Model"], ask: Callable[["Model"], Answer], each: Each
+    models: Sequence["Model"],
+    ask: Callable[["Model"], Answer],
+    each: Each,
+    ask_for: AskFor[Answer] | None,
+    wanted: Sequence[str],
 ) -> tuple[list[Answer], bool]:
     from treefall.analysis.question import UnknownTarget
 
+    found: set[str] = set()
+
     def attempt(model: "Model") -> Answer | UnknownTarget:
         try:
-            return ask(model)
+            table = ask(model)
         except UnknownTarget as error:
-            return error
+            if ask_for is None or not error.others or len(models) == 1:
+                return error
+            found.update(error.others)
+            table = ask_for(model, error.others)
+            return replace(table, warnings=(*table.warnings, f"{error}; its other targets are answered"))
+        found.update(wanted)
+        return table
 
     tables: list[Answer] = []
     lacking: list[UnknownTarget] = []
@@ -118,6 +138,8 @@ def _ask_each(
         return tables, True
     if not tables:
         raise lacking[0]
+    if nowhere := [name for name in wanted if name not in found]:
+        raise UsageError(f"no model has a gate, sequence or end state named {nowhere[0]!r}")
     skipped = tuple(f"{error}; this model is left out" for error in lacking)
     return [replace(tables[0], warnings=(*skipped, *tables[0].warnings)), *tables[1:]], False
 

@@ -16,9 +16,7 @@ from treefall.errors import TreefallError
 from treefall.version import __version__
 
 # The order of an analysis, for the help text.
-_ORDER = (
-    "quantify cut_sets importance uncertainty sweep report validate convert fit update duplicates".split()
-)  # noqa: SIM905
+_ORDER = "quantify cut_sets importance uncertainty sweep report validate convert fit update duplicates"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -30,7 +28,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"treefall {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in sorted(found, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
+    order = _ORDER.split()
+    for name in sorted(found, key=lambda name: order.index(name) if name in order else len(order)):
         importlib.import_module(f"{commands.__name__}.{name}").register(subparsers)
     return parser
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -60,7 +61,16 @@ def read_models(paths: Paths, each: bool = False) -> list[Reading]:
             file = reading.model.sources[0].path if reading.model.sources else reading.model.name
             placed = dict.fromkeys(replace(one, file=one.file or file) for one in reading.problems)
             reading.problems = sorted(placed, key=lambda one: (one.file, one.line or 0))
+    _name_apart([reading.model for reading in readings])
     return readings
+
+
+def _name_apart(models: list[Model]) -> None:
+    """Results know a model by its name alone, so files of one name in several folders go by their paths."""
+    copies = Counter(model.name for model in models)
+    for model in models:
+        if copies[model.name] > 1 and model.sources:
+            model.name = model.sources[0].path
 
 
 def _read_file(

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -41,11 +42,12 @@ def run(options: argparse.Namespace) -> int:
     sys.set_int_max_str_digits(0)  # a count can have more digits than Python prints by default
     own = ("top", "max_order", "prime_implicants", "path_sets", "convention")
     arguments = shared.shared_arguments(options) | {name: getattr(options, name) for name in own}
+    arguments.pop("target", None)
 
-    def ask(model: "Model") -> CutSetResults:
-        return cut_sets(model, **arguments)
+    def ask(model: "Model", names: Sequence[str] | None = options.target) -> CutSetResults:
+        return cut_sets(model, target=names, **arguments)
 
-    return answer(options, ask, {"table": as_table, "csv": as_csv})
+    return answer(options, ask, {"table": as_table, "csv": as_csv}, ask_for=ask)
 
 
 def as_table(results: CutSetResults) -> str:

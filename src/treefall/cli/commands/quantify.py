@@ -48,6 +48,7 @@ def run(options: argparse.Namespace) -> int:
     from treefall.analysis.spreading import SideBySide
 
     arguments = shared.shared_arguments(options)
+    arguments.pop("target", None)
     given = shared.assignments("--given", options.given) or None
 
     settings = Settings(**{name: arguments[name] for name in arguments.keys() & Settings.__annotations__})
@@ -63,11 +64,11 @@ def run(options: argparse.Namespace) -> int:
         side_by_side.check()
         bar.show(progress, row)
 
-    def ask(model: "Model") -> Results:
-        return quantify(model, given=given, progress=progress, **own, **arguments)
+    def ask(model: "Model", names: Sequence[str] | None = options.target) -> Results:
+        return quantify(model, target=names, given=given, progress=progress, **own, **arguments)
 
     bar = ProgressBar()
-    return answer(options, ask, {"table": as_table}, each)
+    return answer(options, ask, {"table": as_table}, each, ask)
 
 
 def as_table(results: Results) -> str:
