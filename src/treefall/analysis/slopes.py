@@ -22,7 +22,7 @@ from treefall.settings import Settings
 # The pilot that chooses between the samplers takes about a tenth of a second.
 _PILOT_WORK = 2e10  # trials times edges
 _MOST_PILOT_TRIALS = 2**24
-_ENOUGH_HITS = 10
+_ENOUGH_HITS = 1000  # most events are critical far more seldom than the root is true
 _ROUNDING = 1e-12
 
 
@@ -83,7 +83,7 @@ def sampled_slopes(circuit: Circuit, settings: Settings, deadline: Deadline) -> 
 
 
 def sampler_for(circuit: Circuit, settings: Settings, fewest_hits: int = _ENOUGH_HITS) -> str:
-    """The method asked for or, under `auto`, plain trials if a short run of them sees every root."""
+    """The method asked for or, under `auto`, plain trials if a short run of them sees every root often."""
     if settings.method != "auto":
         return settings.method
     if settings.trials is not None or settings.scheduler is not None:

@@ -214,10 +214,8 @@ class Survey:
 
     def _importance(self, row: Result, seconds: float) -> Table[Any]:
         precision = self.settings.rel_error or _IMPORTANCE_ERROR
-        # A result that `auto` could only reach by importance sampling is too rare for plain derivatives too.
-        rare = self.settings.method == "auto" and row.method == "importance-sampling"
         options = self._sampling(seconds)
-        options.update(method=row.method if rare else "auto", rel_error=precision)
+        options.update(method="auto", rel_error=precision)
         return importance(self.compiled, target=row.name, **options)
 
     def _uncertainty(self, row: Result, seconds: float) -> Table[Any]:

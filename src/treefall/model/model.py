@@ -105,7 +105,7 @@ class Model:
         return model_html(self)
 
     def plot(self, name: str | None = None, results: Any = None) -> Any:
-        """An SVG drawing of an event tree or of the top of a gate's tree, with the `results` of `quantify`."""
+        """An SVG drawing of an event tree or the top of a gate's tree, with the `results` of `quantify`."""
         from treefall.report.notebook import draw
 
         return draw(self, name, results)
