@@ -146,6 +146,8 @@ def test_approximations_under_an_initiating_gate(pumps, method):
     assert results["Lost"].frequency == pytest.approx(0.02)
     assert results["Lost"].probability == pytest.approx(0.02 / trip)
     assert results["Trip"].probability == pytest.approx(trip)
+    never = treefall.quantify(pumps, method=method, set={"a": 0, "sensor": 0})
+    assert never.converged and never["Lost"].frequency == never["Lost"].probability == 0
 
 
 def test_an_absolute_error_holds_for_a_row_that_is_only_a_frequency(pumps):

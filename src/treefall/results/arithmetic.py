@@ -50,7 +50,7 @@ def weighted_sum(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
 
 def conditional(joint: Estimate, condition: Estimate) -> Estimate:
     """P(A | B) from P(A and B) and P(B). The interval holds whenever both of theirs do."""
-    if joint.high == 0:
+    if joint.high == 0 or (joint.evidence == "approximation" and joint.probability == 0):
         return replace(joint, trials=None, hits=None)
     weakest = _weakest([joint, condition])
     probability = low = high = std_error = hits = trials = None
