@@ -61,9 +61,8 @@ class Installation:
     def main_job(self, title):
         done, seconds = self.run("quantify plant.xml --target CoreDamage --format json")
         frequency = json.loads(done.stdout)["results"][0]["frequency"]
-        print(
-            f"{title}: {frequency:.5e} in {seconds:.1f} s; says that it is compiling: {'compiling' in done.stderr}"
-        )
+        announced = "compiling" in done.stderr
+        print(f"{title}: {frequency:.5e} in {seconds:.1f} s; says that it is compiling: {announced}")
 
 
 def main():

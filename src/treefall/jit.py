@@ -17,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # For an index that is passed on inside a kernel: each width of integer would compile the callee again.
 wide: Callable[[Any], int] = cast(Any, numba.int64)
+# An unsigned index spares Numba's test for a negative one.
+unsigned: Callable[[Any], int] = cast(Any, numba.uint64)
 
 # `_load_quickly` uses Numba's private parts, so it is kept to the version that it was tested with.
 _QUICK_LOAD_VERSION = (0, 68)

@@ -23,22 +23,20 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer", bound=Table[Any])
 
 Each = Callable[[Callable[["Model"], Any], Sequence["Model"]], Iterable[Any]]
-AskFor = Callable[["Model", Sequence[str]], Answer]
 
 _MOST_NOTES = 5
 
 
 def answer(
     options: argparse.Namespace,
-    ask: Callable[["Model"], Answer],
+    ask: Callable[..., Answer],
     renderers: Mapping[str, Callable[[Answer], str]],
     each: Each = map,
-    ask_for: AskFor[Answer] | None = None,
 ) -> int:
     """`renderers` gives the text for each `--format`; JSON, CSV and XML have defaults.
 
-    `each` maps over the models, in order; by default one at a time. `ask_for` asks about some targets only,
-    so that a model that lacks one `--target` still answers for the others.
+    `each` maps over the models, in order; by default one at a time. If a model lacks one `--target`, `ask`
+    is called again with the others as its `target`.
     """
     from treefall.model.spelling import listed
 
@@ -59,7 +57,7 @@ def answer(
         report(f"--mission-time has no effect on {listed(fixed)}: only evaluated numbers are stored there")
     with warnings.catch_warnings():
         warnings.showwarning = report
-        tables, interrupted = _ask_each(models, ask, each, ask_for, getattr(options, "target", None) or ())
+        tables, interrupted = _ask_each(models, ask, each, getattr(options, "target", None) or ())
     results = type(tables[0]).join(tables)
     for warning in results.warnings:
         say(f"warning: {warning}")
@@ -101,9 +99,8 @@ def expand(pattern: str) -> list[str]:
 
 def _ask_each(
     models: Sequence["Model"],
-    ask: Callable[["Model"], Answer],
+    ask: Callable[..., Answer],
     each: Each,
-    ask_for: AskFor[Answer] | None,
     wanted: Sequence[str],
 ) -> tuple[list[Answer], bool]:
     from treefall.analysis.question import UnknownTarget
@@ -114,10 +111,10 @@ def _ask_each(
         try:
             table = ask(model)
         except UnknownTarget as error:
-            if ask_for is None or not error.others or len(models) == 1:
+            if not wanted or not error.others or len(models) == 1:
                 return error
             found.update(error.others)
-            table = ask_for(model, error.others)
+            table = ask(model, target=error.others)
             return replace(table, warnings=(*table.warnings, f"{error}; its other targets are answered"))
         found.update(wanted)
         return table

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from treefall.circuit.graph import FALSE, TRUE, Circuit, Indices
 from treefall.exact.budget import UNLIMITED
-from treefall.exact.casts import unsigned, wide
 from treefall.exact.conjunctions import conjunctions, last_readers
 from treefall.exact.table import (
     FINISHED,
@@ -26,7 +25,7 @@ from treefall.exact.table import (
     find_or_add,
     slot_of,
 )
-from treefall.jit import kernel
+from treefall.jit import kernel, unsigned, wide
 
 UNSOLVED = -1
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from treefall.circuit.graph import FALSE, PARITY, TRUE, Circuit, Indices
 from treefall.exact.budget import Exhausted
-from treefall.exact.casts import wide
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 
 # Enough for a vote of 1,400 out of 2,800, in about 300 MB.
 _MOST_LADDER_GATES = 2**22

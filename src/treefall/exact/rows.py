@@ -15,11 +15,10 @@ from treefall.circuit.graph import Floats, Indices, Words
 from treefall.circuit.simplify import cone
 from treefall.clock import Deadline
 from treefall.exact.budget import Exhausted
-from treefall.exact.casts import wide
 from treefall.exact.conjunctions import conjunctions
 from treefall.exact.forest import Forest
 from treefall.exact.table import FINISHED, FULL, PAUSED
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 
 Integers = NDArray[np.int64]
 

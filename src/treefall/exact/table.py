@@ -9,8 +9,7 @@ import numpy as np
 
 from treefall.circuit.graph import Indices
 from treefall.exact.budget import Exhausted
-from treefall.exact.casts import unsigned, wide
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, unsigned, wide
 
 LEVEL, LOW, HIGH, NEXT = 0, 1, 2, 3  # columns of `nodes`; NEXT chains the nodes of one bucket
 FIRST, SECOND, RESULT, TAG = 0, 1, 2, 3  # columns of `cache`

@@ -7,10 +7,9 @@ import numpy as np
 
 from treefall.circuit.graph import Indices
 from treefall.exact.budget import Budget, Exhausted
-from treefall.exact.casts import wide
 from treefall.exact.family import NO_SET, Costs, Family, weight_limit
 from treefall.exact.table import FINISHED, FULL, HIGH, LEVEL, LOW, PAUSED, find_or_add
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, wide
 
 _TEST = LEVEL
 # A remembered answer holds for limits from FROM up to, but short of, UNTIL. A node's answers form a tree.

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from treefall.circuit.graph import Indices
 from treefall.exact.bdd import Bdd
 from treefall.exact.budget import Budget
-from treefall.exact.casts import unsigned, wide
 from treefall.exact.table import (
     FINISHED,
     FIRST,
@@ -27,7 +26,7 @@ from treefall.exact.table import (
     find_or_add,
     slot_of,
 )
-from treefall.jit import kernel, subroutine
+from treefall.jit import kernel, subroutine, unsigned, wide
 
 EMPTY, UNIT = 0, 1  # no set at all; the empty set alone
 NO_LIMIT = 2**13 - 1  # of weight or of order

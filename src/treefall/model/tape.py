@@ -34,7 +34,6 @@ class Deviate:
 
     operator: str
     owner: str  # the name of the definition in which it was written
-    owner_kind: str
     slot: int
 
 
@@ -229,7 +228,7 @@ class TapeBuilder:
         index = self._deviates.setdefault((node, writer.kind, writer.name), len(self._deviates))
         slot = self._step(Step(node.operator, slots, deviate=index))
         if index == len(self.tape.deviates):
-            self.tape.deviates.append(Deviate(node.operator, writer.name, writer.kind, slot))
+            self.tape.deviates.append(Deviate(node.operator, writer.name, slot))
         return slot
 
     def _step(self, step: Step) -> int:

@@ -2,9 +2,9 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from treefall.cli import options as shared
 from treefall.cli.answering import answer
@@ -14,9 +14,6 @@ from treefall.cli.xml_format import FORMATS
 from treefall.results.cut_sets import CutSetResult, CutSetResults
 from treefall.results.table import plain
 from treefall.results.wording import figure
-
-if TYPE_CHECKING:
-    from treefall.model import Model
 
 _NO_SET = {"events": None, "probability": None, "frequency": None, "share": None}
 
@@ -42,12 +39,7 @@ def run(options: argparse.Namespace) -> int:
     sys.set_int_max_str_digits(0)  # a count can have more digits than Python prints by default
     own = ("top", "max_order", "prime_implicants", "path_sets", "convention")
     arguments = shared.shared_arguments(options) | {name: getattr(options, name) for name in own}
-    arguments.pop("target", None)
-
-    def ask(model: "Model", names: Sequence[str] | None = options.target) -> CutSetResults:
-        return cut_sets(model, target=names, **arguments)
-
-    return answer(options, ask, {"table": as_table, "csv": as_csv}, ask_for=ask)
+    return answer(options, partial(cut_sets, **arguments), {"table": as_table, "csv": as_csv})
 
 
 def as_table(results: CutSetResults) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
     from treefall.analysis.importance import importance
 
     arguments = shared.shared_arguments(options) | {"group": options.group, "top": options.top}
-    return answer(options, lambda model: importance(model, **arguments), {"table": as_table})
+    return answer(options, partial(importance, **arguments), {"table": as_table})
 
 
 def as_table(results: "ImportanceResults") -> str:

@@ -64,11 +64,11 @@ def run(options: argparse.Namespace) -> int:
         side_by_side.check()
         bar.show(progress, row)
 
-    def ask(model: "Model", names: Sequence[str] | None = options.target) -> Results:
-        return quantify(model, target=names, given=given, progress=progress, **own, **arguments)
+    def ask(model: "Model", target: Sequence[str] | None = options.target) -> Results:
+        return quantify(model, target=target, given=given, progress=progress, **own, **arguments)
 
     bar = ProgressBar()
-    return answer(options, ask, {"table": as_table}, each, ask)
+    return answer(options, ask, {"table": as_table}, each)
 
 
 def as_table(results: Results) -> str:

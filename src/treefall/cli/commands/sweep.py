@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from treefall.cli import options as shared
@@ -41,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
 
     own = {name: getattr(options, name) for name in ("over", "start", "stop", "points", "log", "values")}
     arguments = shared.shared_arguments(options) | own
-    return answer(options, lambda model: sweep(model, **arguments), {"table": as_table, "csv": as_csv})
+    return answer(options, partial(sweep, **arguments), {"table": as_table, "csv": as_csv})
 
 
 def as_table(results: "SweepResults") -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
 
     own = {name: getattr(options, name) for name in ("samples", "design", "percentile")}
     arguments = shared.shared_arguments(options) | own
-    return answer(options, lambda model: uncertainty(model, **arguments), {"table": as_table, "csv": as_csv})
+    return answer(options, partial(uncertainty, **arguments), {"table": as_table, "csv": as_csv})
 
 
 def as_table(results: "UncertaintyResults") -> str:
