@@ -32,9 +32,11 @@ def score(title, pairs, seconds):
     worst = max(abs(row.probability / truth - 1) for row, truth in converged)
     sampled = sum(row.evidence == "estimate" for row, _ in possible)
     impossible = [row for row, truth in pairs if not truth]
+    bias = np.mean([row.probability / truth - 1 for row, truth in converged])
     print(
         f"{title}: {len(possible)} possible ({sampled} sampled), {len(converged)} converged, "
-        f"{len(possible) - len(missed)} held, worst error {worst:.2%}; {len(impossible)} impossible, "
+        f"{len(possible) - len(missed)} held, worst error {worst:.2%}, mean {bias:+.3%}; "
+        f"{len(impossible)} impossible, "
         f"{sum(row.high == 0 for row in impossible)} proved so; {seconds:.1f} s"
     )
     for row, truth in missed:
@@ -66,17 +68,21 @@ def sequences(seed):
         (Path(row["model"]).name, row["sequence"]): float(row["probability"])
         for row in reference("sequences.csv")
     }
-    began, pairs = time.perf_counter(), []
+    began, pairs, seconds = time.perf_counter(), [], {}
     for path in PWR + MHTGR:
         results = treefall.quantify(path, method=FORCED, seed=seed)
         pairs += [(row, truths[row.model, row.name]) for row in results if row.kind == "sequence"]
+        seconds[path] = results.seconds["solve"]
     score("PWR and MHTGR", pairs, time.perf_counter() - began)
-    costly = sorted((row for row, _ in pairs if row.trials), key=lambda row: -row.trials)[:8]
-    path_of = {path.name: path for path in PWR + MHTGR}
-    alone = (
-        treefall.quantify(path_of[row.model], target=row.name, method=FORCED, seed=seed) for row in costly
-    )
-    print(f"  the eight with most trials, each alone: at most {max(r.seconds['solve'] for r in alone):.2f} s")
+    # No sequence took longer than its file, so only the slow files can hold a slow one.
+    slowest = 0.0
+    for path in sorted(seconds, key=seconds.get, reverse=True):
+        if seconds[path] > max(slowest, 1.5):
+            model = lower(treefall.load(path))
+            for target in (target for target in model.targets if target.kind == "sequence"):
+                alone = treefall.quantify(model, target=target.name, method=FORCED, seed=seed, threads=1)
+                slowest = max(slowest, alone.seconds["solve"])
+    print(f"  slowest sequence of the files that took over 1.5 s, alone on one thread: {slowest:.2f} s")
 
 
 def redrawn(seed):
