@@ -134,7 +134,8 @@ def test_threads_and_other_targets_do_not_change_a_result():
     assert one[-1].evidence == "estimate"
     assert solve(circuit, threads=3, rel_error=0.002) == one
     assert solve(circuit.with_roots(circuit.roots[-1]), threads=2, rel_error=0.002) == one[-1:]
-    assert solve(circuit, seed=1, rel_error=0.002)[-1] != one[-1]
+    # Weights take few values here, so two seeds can agree by chance.
+    assert len({solve(circuit, seed=seed, rel_error=0.002)[-1] for seed in range(5)}) > 2
 
 
 def test_trials_are_exactly_as_asked_and_too_few_do_not_converge():
