@@ -178,6 +178,9 @@ class Parser:
 
         leaf = Frame("a reference", {}, 0, REFERENCE)
         parser.buffer_text = True
+        if hasattr(parser, "SetReparseDeferralEnabled"):
+            # Newer Expat hides its position while it defers a long token; our own limit does that job.
+            parser.SetReparseDeferralEnabled(False)
         parser.StartElementHandler = start
         parser.EndElementHandler = end
         parser.CharacterDataHandler = self.text.append
