@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,9 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+# A run started in the background inherits an ignored Ctrl-C, and would pass that on to the commands it tests.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def unavailable(reason):
