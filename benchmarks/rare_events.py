@@ -1,6 +1,8 @@
 """Importance sampling and `auto` against exact answers.
 
-python -m benchmarks.rare_events [aralia] [sequences] [redrawn] [traps] [auto] [cafta] [synthetic] [--seed N]
+python -m benchmarks.rare_events [PART...] [--seed N]
+
+The parts are aralia, sequences, redrawn, traps, auto, cafta, synthetic and devices.
 """
 
 import argparse
@@ -17,6 +19,7 @@ from benchmarks.common import MODELS, command, reference
 from benchmarks.traps import TRAPS
 from treefall.circuit.lowering import lower
 from treefall.results.intervals import binomial_interval, normal_quantile
+from treefall.sampling.backends.devices import find_devices
 
 ARALIA = sorted((MODELS / "aralia").glob("*.xml"))
 PWR = sorted((MODELS / "pwr").iterdir())
@@ -167,6 +170,25 @@ def synthetic(seed):
         )
 
 
+def devices(seed):
+    """At 0.2%, where drawing trials outweighs training."""
+    names = [device.name for device in find_devices()]
+    trees = [MODELS / "aralia" / f"{name}.xml" for name in ("das9209", "edf9206", "isp9607", "nus9601")]
+    for path in (
+        *trees,
+        MODELS / "pwr" / "LLOCA_Grp-1.JSInp.gz",
+        MODELS / "mhtgr" / "open-psa" / "ATRS.xml.gz",
+    ):
+        options = {"method": FORCED, "seed": seed, "rel_error": 0.002, "time_limit": 600}
+        on_cpu = treefall.quantify(path, **options)
+        print(f"{path.name}: cpu {on_cpu.seconds['solve']:.2f} s", end="")
+        for name in (*names, "all"):
+            results = treefall.quantify(path, device=name, **options)
+            ratio = results.seconds["solve"] / on_cpu.seconds["solve"]
+            print(f"; {name} {ratio:.1f} times as long, identical {list(results) == list(on_cpu)}", end="")
+        print(flush=True)
+
+
 def overlap(one, other):
     return one["low"] <= other["high"] * (1 + 1e-9) and other["low"] <= one["high"] * (1 + 1e-9)
 
@@ -183,7 +205,9 @@ def methods(run):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (aralia, sequences, redrawn, traps, auto, cafta, synthetic)}
+    parts = {
+        part.__name__: part for part in (aralia, sequences, redrawn, traps, auto, cafta, synthetic, devices)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--seed", type=int, default=372)

@@ -1,4 +1,9 @@
 import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
 
 import oracle
 import pytest
@@ -16,6 +21,29 @@ def device(need):
         return find_devices()[0]
     except TreefallError as error:
         need(False, str(error))
+
+
+@pytest.fixture(params=["1", "64"], ids=["as for a CPU", "as for a GPU"])
+def any_shape(request, monkeypatch):
+    monkeypatch.setenv("TREEFALL_OPENCL_GROUP", request.param)
+
+
+@pytest.fixture(scope="session")
+def oclgrind(device, need):
+    """oclgrind(script): what the script printed on the simulated GPU, and what Oclgrind reported."""
+    need(shutil.which("oclgrind"), "oclgrind is not installed")
+    checks = ["oclgrind", "--data-races", "--uniform-writes", "--check-api", "--local-mem-size", "16384"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYOPENCL_NO_CACHE": "1"}
+
+    def check(script):
+        run = subprocess.run(
+            [*checks, sys.executable, "-c", script], env=environment, capture_output=True, text=True
+        )
+        # PyOpenCL itself makes one query that Oclgrind does not know, even to build an empty kernel.
+        reports = re.sub(r"Oclgrind - .*\s+Function: clGetDeviceInfo\s+.*\s+.*'param_name'", "", run.stderr)
+        return run.stdout, reports.strip()
+
+    return check
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,5 @@
 import json
-import os
-import re
 import shutil
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -10,6 +7,7 @@ import numpy as np
 import oracle
 import pytest
 
+from treefall import examples, quantify
 from treefall.circuit.graph import CircuitBuilder
 from treefall.cli.main import main
 from treefall.errors import TreefallError, UsageError
@@ -44,11 +42,6 @@ def opencl(device):
     from treefall.sampling.backends import opencl
 
     return opencl
-
-
-@pytest.fixture(params=["1", "64"], ids=["as for a CPU", "as for a GPU"])
-def any_shape(request, monkeypatch):
-    monkeypatch.setenv("TREEFALL_OPENCL_GROUP", request.param)
 
 
 def test_any_range_has_the_cpu_s_counts(opencl, device, circuit, any_shape):
@@ -95,16 +88,8 @@ def test_a_model_too_large_for_one_buffer(opencl, device, any_shape, monkeypatch
         opencl.DeviceCounter(replace(device, memory=largest), job, 1.0)
 
 
-def test_oclgrind_reports_nothing(device, need):
-    need(shutil.which("oclgrind"), "oclgrind is not installed")
-    checks = ["oclgrind", "--data-races", "--uniform-writes", "--check-api", "--local-mem-size", "16384"]
-    environment = {"PYTHONPATH": os.pathsep.join(sys.path), "PYOPENCL_NO_CACHE": "1"}
-    run = subprocess.run(
-        [*checks, sys.executable, "-c", CHECKED], env=os.environ | environment, capture_output=True, text=True
-    )
-    # PyOpenCL itself makes one query that Oclgrind does not know, even to build an empty kernel.
-    reports = re.sub(r"Oclgrind - .*\s+Function: clGetDeviceInfo\s+.*\s+.*'param_name'", "", run.stderr)
-    assert (run.stdout, reports.strip()) == ("agreed\n", "")
+def test_oclgrind_reports_nothing(oclgrind):
+    assert oclgrind(CHECKED) == ("agreed\n", "")
 
 
 @pytest.mark.parametrize("name", ["opencl", "all"])
@@ -144,6 +129,11 @@ def test_a_precompiled_binary(opencl, circuit, counts, tmp_path, monkeypatch):
     monkeypatch.setenv("TREEFALL_OPENCL_BINARY", str(binary))
     monkeypatch.setattr("treefall.sampling.backends.opencl_program.build", None)
     assert counts(circuit, trials=50_001, device="opencl") == counts(circuit, trials=50_001)
+    rare = {"target": "TR-no-sump", "method": "importance-sampling"}
+    assert (
+        quantify(examples.path("plant"), device="opencl", **rare)[0]
+        == quantify(examples.path("plant"), **rare)[0]
+    )
 
     for path, complaint in ((source, "is not a treefall program"), (tmp_path / "absent", "cannot be read")):
         monkeypatch.setenv("TREEFALL_OPENCL_BINARY", str(path))

@@ -12,6 +12,7 @@ from treefall.circuit.graph import CircuitBuilder
 from treefall.circuit.simplify import simplify
 from treefall.clock import Deadline
 from treefall.sampling.rare.blocks import as_sets
+from treefall.sampling.rare.drawers import Drawers
 from treefall.sampling.rare.estimator import Estimator
 from treefall.sampling.rare.learning import weights_of
 from treefall.sampling.rare.network import ceiling, network_of
@@ -54,7 +55,7 @@ def test_any_pool_and_any_boosts_give_an_unbiased_estimate():
         sets = as_sets(network, rng.random((4, circuit.event_count)) < 0.3)
         pool = Pool.empty(network).newcomers(network, sets, guessing=bool(rng.integers(2)))
         proposal = Proposal(network, pool, *np.exp(rng.normal(0, 1, (2, len(network.options)))))
-        drawn = (proposal.pooled(20_000 if len(pool) else 0, rng), proposal.rest(20_000, rng))
+        drawn = proposal.pooled([(20_000 if len(pool) else 0, rng)]) + proposal.rest([(20_000, rng)])
         summary = Summary.of([Stratum.of(part.weights) for part in drawn], 0.999999)
         assert abs(summary.probability - oracle.probabilities(circuit)[0]) <= summary.half_width
 
@@ -108,7 +109,7 @@ def test_an_impossible_target_is_proved_so():
 
 
 def test_a_target_that_is_neither_reached_nor_ruled_out_gets_a_bound_and_not_zero():
-    estimator = Estimator(simplify(pigeonhole(12)), Settings(), 0)
+    estimator = Estimator(simplify(pigeonhole(12)), Settings(), 0, Drawers(Settings()))
     for _ in itertools.islice(estimator.steps(), 4):
         estimate = estimator.estimate
         assert (estimate.probability, estimate.low, estimate.converged) == (None, 0, False)
@@ -122,7 +123,7 @@ def test_a_needle_that_only_the_sat_solver_finds():
     rows = np.triu(rng.random((24, 24)) < 0.4, 1) | np.eye(24, dtype=bool)
     rows[1:] ^= rows[:-1].copy()
     circuit = builder.build([builder.all_of(builder.parity(events[row].tolist()) for row in rows)])
-    estimator = Estimator(simplify(circuit), Settings(confidence=0.9999), 0)
+    estimator = Estimator(simplify(circuit), Settings(confidence=0.9999), 0, Drawers(Settings()))
     for _ in itertools.islice(estimator.steps(), 60):
         assert estimator.estimate.low <= 2**-24 <= estimator.estimate.high
     assert len(estimator.trainer.proposal.pool) == 1
@@ -184,7 +185,7 @@ def test_a_replayed_walk_has_the_weight_that_it_was_drawn_with():
     for circuit in targets(20):
         network = network_of(circuit)
         boost = np.exp(rng.normal(0, 1, len(network.options)))
-        drawn = Proposal(network, Pool.empty(network), boost, boost).rest(600, rng).best(600)
+        drawn = Proposal(network, Pool.empty(network), boost, boost).rest([(600, rng)])[0].best(600)
         assert weights_of(network, boost, drawn.sets) == pytest.approx(drawn.weights)
 
 

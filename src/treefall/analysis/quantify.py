@@ -29,6 +29,7 @@ from treefall.results.probabilities import Result, Results
 from treefall.settings import Settings
 
 _CUT_SET_METHODS = ("rea", "mcub")
+_SAMPLERS = ("monte-carlo", "importance-sampling")
 
 
 def quantify(
@@ -122,8 +123,8 @@ class _Run:
     def results(self) -> Results:
         rows, totals = (tuple(map(self._row, targets)) for targets in (self._targets, self._totals))
         warnings = self._compiled.warnings
-        if self._settings.device != "cpu" and not any(row.method == "monte-carlo" for row in rows):
-            warnings += (f"--device {self._settings.device} was not used: only plain sampling runs on it",)
+        if self._settings.device != "cpu" and not any(row.method in _SAMPLERS for row in rows):
+            warnings += (f"--device {self._settings.device} was not used: only sampling runs on it",)
         return Results(rows, self._described, warnings, dict(self._seconds), totals)
 
     def progress(self, estimates: Sequence[Estimate]) -> tuple[Progress, Result]:

@@ -1,8 +1,8 @@
 """Explicit vectors and raw pointers for kernels.
 
 A vector is an LLVM vector of unsigned lanes, which LLVM splits into whatever registers the host has. Unlike
-a loop over an array it stays in those registers between statements. Vectors take `& | ^ + << >>`, with each
-other or with an integer, which stands for itself in every lane.
+a loop over an array it stays in those registers between statements. Vectors take `& | ^ + * << >>`, with
+each other or with an integer, which stands for itself in every lane.
 
 Pointers skip the sign checks and reference counts of arrays, and do not keep their array alive: take
 them only from a kernel's arguments.
@@ -76,7 +76,7 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 
 
 for _name, _instruction in {
-    "and": "and_", "or": "or_", "xor": "xor", "add": "add", "lshift": "shl", "rshift": "lshr"
+    "and": "and_", "or": "or_", "xor": "xor", "add": "add", "mul": "mul", "lshift": "shl", "rshift": "lshr"
 }.items():  # fmt: skip
     _define(getattr(operator, f"__{_name}__"), _instruction)
     _define(getattr(operator, f"__i{_name}__"), _instruction)

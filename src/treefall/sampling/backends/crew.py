@@ -7,9 +7,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
-from treefall.errors import TreefallError
 from treefall.sampling.backends.cpu import CpuCounter
-from treefall.sampling.backends.devices import chosen_devices
+from treefall.sampling.backends.devices import Device, open_each
 from treefall.sampling.ledger import Ledger, Pace, work
 from treefall.sampling.schedule import Job
 from treefall.sampling.stream import TILE
@@ -84,20 +83,13 @@ class Crew:
         return [(None, partial(work, counter=counter, pace=Pace(_CPU_SECONDS))) for counter in counters]
 
     def _device_workers(self) -> list[tuple[str | None, Worker]]:
-        workers: list[tuple[str | None, Worker]] = []
-        for device in chosen_devices(self._settings.device):
+        def as_worker(device: Device) -> tuple[str | None, Worker]:
             from treefall.sampling.backends.opencl import open_counter
 
-            try:
-                counter = open_counter(device, self._job, self._settings.memory_limit)
-            except TreefallError as error:
-                if self._settings.device != "all":
-                    raise
-                warnings.warn(f"{error}; it is left out", RuntimeWarning, stacklevel=1)
-            else:
-                pace = Pace(_DEVICE_SECONDS, counter.wave)
-                workers.append((str(device), partial(work, counter=counter, pace=pace)))
-        return workers
+            counter = open_counter(device, self._job, self._settings.memory_limit)
+            return str(device), partial(work, counter=counter, pace=Pace(_DEVICE_SECONDS, counter.wave))
+
+        return open_each(self._settings.device, as_worker)
 
     def _launch(self, name: str | None, worker: Worker) -> None:
         def run() -> None:

@@ -2,13 +2,15 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from treefall import clock
 from treefall.errors import TreefallError, UsageError
+
+Opened = TypeVar("Opened")
 
 _NO_EXTRA = "OpenCL needs an extra: pip install 'treefall[opencl]'"
 _NO_DRIVER = (
@@ -109,3 +111,16 @@ def chosen_devices(name: str) -> list[Device]:
     if index >= len(devices):
         raise UsageError(f"--device is {name}, but there is only {', '.join(map(str, devices))}")
     return [devices[index]]
+
+
+def open_each(name: str, prepare: Callable[[Device], Opened]) -> list[Opened]:
+    """The devices that `--device` names, made ready. `all` does without those that cannot be."""
+    opened = []
+    for device in chosen_devices(name):
+        try:
+            opened.append(prepare(device))
+        except TreefallError as error:
+            if name != "all":
+                raise
+            warnings.warn(f"{error}; it is left out", RuntimeWarning, stacklevel=1)
+    return opened

@@ -1,22 +1,31 @@
 """The text of the OpenCL programs. It needs no driver, so an offline compiler can be given it."""
 
 import os
+import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator
 from importlib import resources
 
 from treefall.errors import TreefallError
 from treefall.sampling import schedule, stream
+from treefall.sampling.backends import segments
 from treefall.sampling.backends.devices import Device
-from treefall.sampling.backends.segments import DRAW
+from treefall.sampling.rare import blocks, network, walk
 
 GROUP_VARIABLE = "TREEFALL_OPENCL_GROUP"
 
 GROUP_SIZES = (1, 64)  # at 64, a work-item has 128 bits of each row
-_SCHEDULE_CONSTANTS = "KIND ARITY OUTPUT SLOT HEADER AND AND_NOT_LAST XOR ZERO_ROW COUNTER_ROWS"
-_STREAM_CONSTANTS = (
-    "TILE COUNT_BLOCK POSITION_BLOCKS DIGIT_BLOCKS DIGITS WHOLE_WIDTH FRACTION_WIDTH GUIDE_BITS"
-)
+COVER_SETS = 256  # that one work-item tries on its trials
+
+_FILES = ("philox.cl", "sampler.cl", "reals.cl", "walk.cl", "trials.cl")
+_CONSTANTS = {
+    schedule: "KIND ARITY OUTPUT SLOT HEADER AND AND_NOT_LAST XOR ZERO_ROW COUNTER_ROWS",
+    stream: "TILE COUNT_BLOCK POSITION_BLOCKS DIGIT_BLOCKS DIGITS WHOLE_WIDTH FRACTION_WIDTH GUIDE_BITS",
+    segments: "DRAW",
+    blocks: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER EVENT_STRIDE",
+    network: "FAINTEST",
+    walk: "NO_START LOOK_BACK LEFT_TO_CHANCE DARING DARING_SHARE",
+}
 
 
 def group_size(device: Device | None) -> int:
@@ -31,18 +40,28 @@ def group_size(device: Device | None) -> int:
     return max(size for size in GROUP_SIZES if size <= most)
 
 
-def read_source(package: str, name: str, constants: Mapping[str, int]) -> str:
-    """A file of kernels, complete with its constants and Philox."""
-    files = resources.files(__package__) / "philox.cl", resources.files(package) / name
-    defines = "".join(f"#define {constant} ({value})\n" for constant, value in constants.items())
-    return "\n".join([defines, *(file.read_text(encoding="utf-8") for file in files)])
+def _bits(number: float) -> str:
+    """A double as reals.cl holds it."""
+    return f"0x{struct.pack('>d', number).hex()}ul"
+
+
+def _defines(group: int) -> Iterator[str]:
+    for module, names in _CONSTANTS.items():
+        for name in names.split():
+            value = getattr(module, name)
+            if isinstance(value, tuple):
+                yield f"{name} {{{', '.join(map(_bits, value))}}}"
+            elif isinstance(value, float):
+                yield f"{name} {_bits(value)}"
+            else:
+                yield f"{name} ({value})" if isinstance(value, int) else f"{name} {value}ul"
+    yield from (f"SCALE_UP {_bits(walk.RESCALE)}", f"SCALE_DOWN {_bits(1 / walk.RESCALE)}")
+    yield from (f"COVER_SETS ({COVER_SETS})", f"GROUP ({group})", f"WIDTH {16 if group == 1 else 4}")
 
 
 def sampler_source(group: int) -> str:
-    """The sampler's kernels, and one that tells which source a binary was built from."""
-    constants = {name: getattr(schedule, name) for name in _SCHEDULE_CONSTANTS.split()}
-    constants |= {name: getattr(stream, name) for name in _STREAM_CONSTANTS.split()}
-    body = read_source(__package__, "sampler.cl", {**constants, "DRAW": DRAW, "GROUP": group})
-    source = f"#define WIDTH {16 if group == 1 else 4}\n{body}"
+    """The kernels of both samplers, and one that tells which source a binary was built from."""
+    files = ((resources.files(__package__) / name).read_text(encoding="utf-8") for name in _FILES)
+    source = "\n".join([*(f"#define {define}" for define in _defines(group)), "", *files])
     identify = f"answer[0] = GROUP, answer[1] = {zlib.crc32(source.encode())}u;"
     return f"{source}\n__kernel void identify(__global uint *answer) {{ {identify} }}\n"

@@ -2,6 +2,8 @@
 
 A block has WORDS words for each node, in node order. Between kernels, trials travel as "sets": one row of
 words for each trial, in which bit e says that event e is true.
+
+Each 64 trials have a random key, and depend on nothing else, so they can be drawn anywhere and in any order.
 """
 
 import numpy as np
@@ -18,6 +20,11 @@ BLOCK = 64 * WORDS
 ONE = np.uint64(1)
 ALL = np.uint64(2**64 - 1)
 PLANES = 32  # of a bit-sliced counter; they follow the nodes in a block
+
+# SplitMix64. A walk needs its numbers one at a time, where Philox would cost more than the walk.
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
+FIRST_MULTIPLIER, SECOND_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+EVENT_STRIDE = np.uint64(1021)  # numbers after a key for each event, which needs about eight
 
 
 def new_block(network: Network) -> Words:
@@ -40,13 +47,17 @@ def as_states(sets: Words, events: int) -> NDArray[np.bool_]:
 
 
 @subroutine
+def _scrambled(state: Lanes) -> Lanes:
+    """One word, or a vector of them."""
+    state = (state ^ (state >> np.uint64(30))) * FIRST_MULTIPLIER
+    state = (state ^ (state >> np.uint64(27))) * SECOND_MULTIPLIER
+    return state ^ (state >> np.uint64(31))
+
+
+@subroutine
 def random_word(state: Pointer) -> np.uint64:
-    """SplitMix64. A walk needs its numbers one at a time, where Philox would cost more than the walk."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    word = state[0]
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
+    state[0] += GAMMA
+    return _scrambled(state[0])
 
 
 @subroutine
@@ -55,16 +66,24 @@ def random_fraction(state: Pointer) -> float:
 
 
 @subroutine
-def random_bits(state: Pointer, p: float) -> np.uint64:
-    """64 bits, each set with probability p exactly: compare with p digit by digit until all are decided."""
-    undecided, bits = ALL, np.uint64(0)
-    while undecided:
-        word = random_word(state)
+def walk_state(keys: Pointer, lane: int) -> np.uint64:
+    """The start of a trial's own numbers: a number from before its key, where no event reads."""
+    return _scrambled(keys[lane >> 6] - np.uint64(lane & 63) * GAMMA)
+
+
+@subroutine
+def random_row(keys: Pointer, node: int, p: float) -> Lanes:
+    """Bits, each set with probability p exactly: compare with p digit by digit until all are decided."""
+    state = load(keys, 0, WORDS) + np.uint64(node) * EVENT_STRIDE * GAMMA
+    undecided, bits = repeat(ALL, 64, WORDS), repeat(0, 64, WORDS)
+    while count_above(undecided, 0):
+        state += GAMMA
+        fair = _scrambled(state)
         p *= 2
         if p >= 1:
             p -= 1
-            bits |= undecided & ~word
-        undecided &= word
+            bits |= undecided & (fair ^ ALL)
+        undecided &= fair
     return bits
 
 

@@ -12,11 +12,13 @@ from treefall.circuit.graph import TRUE, Circuit
 from treefall.circuit.simplify import complement_events, simplify
 from treefall.results.estimate import Estimate
 from treefall.sampling.rare.blocks import BLOCK
+from treefall.sampling.rare.drawers import Drawers
 from treefall.sampling.rare.examples import Examples
 from treefall.sampling.rare.network import ceiling, network_of
 from treefall.sampling.rare.planning import Sizes, exactly, next_sizes
 from treefall.sampling.rare.proposal import Proposal
 from treefall.sampling.rare.trainer import EXAMPLES, Map, Trainer
+from treefall.sampling.rare.trials import Draw
 from treefall.sampling.rare.weights import Stratum, Summary
 from treefall.settings import Settings
 
@@ -34,7 +36,6 @@ _SEARCH_SHARE = 0.05
 _ERROR_SHARE = 0.5
 _MOST_BLIND_ODDS = 20
 _COARSE = 0.05  # of the estimate
-_BATCHES_PER_STEP = 2
 
 
 class _Batch(NamedTuple):
@@ -55,9 +56,12 @@ def with_rare_events(circuit: Circuit) -> Circuit:
 class Estimator:
     """`estimate` is always honest, and improves with each item taken from `steps`."""
 
-    def __init__(self, circuit: Circuit, settings: Settings, entropy: int, spread: Map = map) -> None:
+    def __init__(
+        self, circuit: Circuit, settings: Settings, entropy: int, drawers: Drawers, spread: Map = map
+    ) -> None:
         """The circuit is simplified, with one root. `spread` maps over batches, perhaps on other threads."""
         self._circuit, self._settings, self._entropy, self._spread = circuit, settings, entropy, spread
+        self._drawers = drawers
         self._confidence = min(1 - _ERROR_SHARE * (1 - settings.confidence), math.nextafter(1, 0))
         self.estimate = Estimate.unknown(METHOD, "the time ran out before this target's turn")
         self._blind_mass = 0.0
@@ -132,11 +136,11 @@ class Estimator:
         pooled_cost = 1 if proposal.pool.starts.walks.any() else 1 / 8
         cost = self.sizes.pooled * pooled_cost + self.sizes.rest * (1 / 8 if proposal.is_likely else 1)
         count = math.ceil(cost / walks)
-        draw = partial(self._batch, proposal, number, count)
         total = None
-        stride = _BATCHES_PER_STEP * self._settings.thread_count
-        for first in range(0, count, stride):
-            for batch in self._spread(draw, range(first, min(count, first + stride))):
+        for batches in self._drawers.steps(
+            partial(self._batches, proposal, number, count), count, self._spread
+        ):
+            for batch in batches:
                 total = batch if total is None else total.joined(batch)
             assert total is not None
             so_far = Summary.of(total.strata, self._confidence)
@@ -149,13 +153,21 @@ class Estimator:
         assert total is not None
         return total
 
-    def _batch(self, proposal: Proposal, number: int, count: int, index: int) -> _Batch:
-        rng = self._rng(number, index)
-        pooled, rest = (size * (index + 1) // count - size * index // count for size in self.sizes)
-        drawn = (proposal.pooled(pooled, rng), proposal.rest(rest, rng))
-        return _Batch(
-            tuple(Stratum.of(part.weights) for part in drawn), tuple(part.best(EXAMPLES) for part in drawn)
+    def _batches(
+        self, proposal: Proposal, number: int, count: int, draw: Draw, indices: range
+    ) -> list[_Batch]:
+        """Some of the `count` batches of a round."""
+        generators = {index: self._rng(number, index) for index in indices}
+        pooled, rest = (
+            [(size * (index + 1) // count - size * index // count, rng) for index, rng in generators.items()]
+            for size in self.sizes
         )
+        return [
+            _Batch(
+                tuple(Stratum.of(part.weights) for part in both), tuple(part.best(EXAMPLES) for part in both)
+            )
+            for both in zip(proposal.pooled(pooled, draw), proposal.rest(rest, draw), strict=True)
+        ]
 
     def _rng(self, *place: int) -> np.random.Generator:
         return np.random.default_rng(

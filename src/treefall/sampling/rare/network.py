@@ -10,7 +10,7 @@ from treefall.jit import kernel, subroutine, wide
 from treefall.sampling.vectors import Pointer, pointer
 
 # A chance of 0 means "cannot be", so a product must never underflow to it.
-_FAINTEST = 1e-300
+FAINTEST = 1e-300
 
 
 class Network(NamedTuple):
@@ -117,7 +117,7 @@ def wiring_of(network: Network) -> Wiring:
 
 @subroutine
 def _times(a: float, b: float) -> float:
-    return max(a * b, min(min(a, b), _FAINTEST))
+    return max(a * b, min(min(a, b), FAINTEST))
 
 
 @subroutine

@@ -1,16 +1,19 @@
 """The distribution that trials are drawn from, frozen for one round."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from treefall.circuit.graph import Floats, Indices, Words
+from treefall.circuit.graph import Floats, Indices
 from treefall.sampling.rare.examples import Examples
 from treefall.sampling.rare.network import Network
 from treefall.sampling.rare.pool import Pool
-from treefall.sampling.rare.trials import draw
+from treefall.sampling.rare.trials import Draw, Order, Trials, draw, new_keys
 from treefall.sampling.rare.walk import NO_START, NO_WALK
+
+Batch = tuple[int, np.random.Generator]  # how many trials, and the source of their randomness
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,24 +29,54 @@ class Proposal:
     rest_boost: Floats
     is_likely: bool = False  # whether the rest is sampled plainly, which bounds every weight by 1
 
-    def pooled(self, count: int, rng: np.random.Generator) -> Examples:
+    def pooled(self, batches: Sequence[Batch], draw: Draw = draw) -> list[Examples]:
         """Karp and Luby's estimator: force one set, and share the trial among all the sets that it holds."""
-        chosen = self._choose(count, rng)
-        trials = draw(self.network, self.pooled_boost, self.pool.starts, chosen, rng)
-        weights = trials.weights / (self._shares[chosen] * np.maximum(trials.covers, 1))
-        return _examples(trials.sets, chosen, weights, rng)
 
-    def rest(self, count: int, rng: np.random.Generator) -> Examples:
+        def weigh(chosen: Indices, trials: Trials) -> Floats:
+            return trials.weights / (self._shares[chosen] * np.maximum(trials.covers, 1))
+
+        return self._sample(self.pooled_boost, self._choose, weigh, batches, draw)
+
+    def rest(self, batches: Sequence[Batch], draw: Draw = draw) -> list[Examples]:
         """Walk from the root, and count only what the pool does not."""
-        chosen = np.full(count, NO_WALK if self.is_likely else NO_START, np.int32)
-        trials = draw(self.network, self.rest_boost, self.pool.starts, chosen, rng)
-        return _examples(trials.sets, chosen, np.where(trials.covers == 0, trials.weights, 0.0), rng)
+
+        def choose(count: int, _: np.random.Generator) -> Indices:
+            return np.full(count, NO_WALK if self.is_likely else NO_START, np.int32)
+
+        def weigh(_: Indices, trials: Trials) -> Floats:
+            return np.where(trials.covers == 0, trials.weights, 0.0)
+
+        return self._sample(self.rest_boost, choose, weigh, batches, draw)
 
     def beyond(self, other: Pool, count: int, rng: np.random.Generator) -> float:
         """The probability in this pool that the other lacks, with overlaps in this one counted twice."""
-        chosen = self._choose(count, rng)
-        trials = draw(self.network, self.pooled_boost, self.pool.starts, chosen, rng, other.starts)
+        chosen, keys = self._choose(count, rng), new_keys(count, rng)
+        trials = draw(Order(self.network, self.pooled_boost, self.pool.starts, chosen, keys, other.starts))
         return float(np.mean(trials.weights / self._shares[chosen] * (trials.covers == 0)))
+
+    def _sample(
+        self,
+        boost: Floats,
+        choose: Callable[[int, np.random.Generator], Indices],
+        weigh: Callable[[Indices, Trials], Floats],
+        batches: Sequence[Batch],
+        draw: Draw,
+    ) -> list[Examples]:
+        """The batches are drawn in one call, since a device needs many, and come out as each would alone."""
+        keys = [new_keys(count, rng) for count, rng in batches]
+        chosen = np.full(64 * sum(map(len, keys)), NO_WALK, np.int32)
+        places, first = [], 0
+        for (count, rng), own in zip(batches, keys, strict=True):
+            places.append(slice(first, first + count))
+            chosen[places[-1]] = choose(count, rng)
+            first += 64 * len(own)
+        starts = self.pool.starts
+        sets, weights, covers = draw(Order(self.network, boost, starts, chosen, np.concatenate(keys), starts))
+        samples = []
+        for (count, rng), place in zip(batches, places, strict=True):
+            weighed = weigh(chosen[place], Trials(sets[place], weights[place], covers[place]))
+            samples.append(Examples(sets[place], chosen[place], weighed, weighed / (1 - rng.random(count))))
+        return samples
 
     def _choose(self, count: int, rng: np.random.Generator) -> Indices:
         return np.searchsorted(self._cumulative, rng.random(count), side="right").astype(np.int32)
@@ -62,7 +95,3 @@ class Proposal:
     @cached_property
     def _shares(self) -> Floats:
         return np.diff(self._cumulative, prepend=0.0)
-
-
-def _examples(sets: Words, chosen: Indices, weights: Floats, rng: np.random.Generator) -> Examples:
-    return Examples(sets, chosen, weights, weights / (1 - rng.random(len(weights))))

@@ -17,6 +17,7 @@ from treefall.circuit.simplify import event_literals, merge_events, simplify, su
 from treefall.clock import Deadline
 from treefall.results.arithmetic import weighted_sum
 from treefall.results.estimate import Estimate
+from treefall.sampling.rare.drawers import Drawers
 from treefall.sampling.rare.estimator import METHOD, Estimator, with_rare_events, without_sampling
 from treefall.settings import Settings
 
@@ -88,7 +89,7 @@ class _Rota:
         batches: ThreadPoolExecutor,
     ) -> None:
         self._circuit, self._settings, self._shrink, self._batches = circuit, settings, shrink, batches
-        self.deadline = deadline
+        self.deadline, self._drawers = deadline, Drawers(settings)
         # Models that share a sequence must not share its error too, or their totals would not average it.
         self._model = fingerprint(circuit.with_roots([]))
         self._answers = [_Answer(Estimate.unknown(METHOD, "the time ran out before its turn"))] * len(
@@ -133,7 +134,7 @@ class _Rota:
         settings = self._settings
         if settings.abs_error is not None:
             settings = replace(settings, abs_error=min(1.0, settings.abs_error / factor))
-        estimator = Estimator(target, settings, logic ^ self._model, self._spread)
+        estimator = Estimator(target, settings, logic ^ self._model, self._drawers, self._spread)
         for _ in itertools.chain(estimator.steps(), [None]):
             answer.estimate = weighted_sum([(factor, estimator.estimate)])
             yield

@@ -17,7 +17,7 @@ from treefall.sampling.rare.pool import Pool
 from treefall.sampling.rare.proposal import Proposal
 from treefall.sampling.rare.satisfy import Satisfier
 from treefall.sampling.rare.search import minimal_sets
-from treefall.sampling.rare.trials import draw
+from treefall.sampling.rare.trials import Order, draw, new_keys
 from treefall.sampling.rare.walk import NO_START, Starts
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -134,9 +134,8 @@ class Trainer:
         chosen = np.tile(np.arange(len(literals), dtype=np.int32), repeats)
         even, lessons = np.ones(len(network.options)), []
         for offset in range(0, len(chosen), 4 * BLOCK):
-            trials = draw(
-                network, even, starts, chosen[offset : offset + 4 * BLOCK], rng, proposal.pool.starts
-            )
+            some = chosen[offset : offset + 4 * BLOCK]
+            trials = draw(Order(network, even, starts, some, new_keys(len(some), rng), proposal.pool.starts))
             weights = np.where(trials.covers == 0, trials.weights / repeats, 0.0)
             self._add(minimal_sets(network, trials.sets[weights > 0], rng))
             lessons.append(_lessons(trials.sets, weights))
@@ -184,7 +183,8 @@ class Trainer:
         return found
 
     def _hit_rate(self) -> float:
-        return float(np.mean(self.proposal.pooled(BLOCK, self._rng).weights > 0))
+        [sample] = self.proposal.pooled([(BLOCK, self._rng)])
+        return float(np.mean(sample.weights > 0))
 
     def _start_guessing(self) -> None:
         """Success branches seldom hold by chance here: weigh the sets by that, and walk after each."""

@@ -1,5 +1,6 @@
 """Weighted trials: force what a start and a walk demand, draw the other events, and check."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from treefall.sampling.rare.blocks import (
     literal_row,
     new_block,
     new_sets,
-    random_bits,
+    random_row,
+    walk_state,
     write_sets,
 )
 from treefall.sampling.rare.network import Network, Wiring, wiring_of
@@ -43,28 +45,33 @@ class Trials(NamedTuple):
     covers: Indices  # how many of the starts hold in each trial that has a weight
 
 
-def draw(
-    network: Network,
-    boost: Floats,
-    starts: Starts,
-    chosen: Indices,
-    rng: np.random.Generator,
-    counted: Starts | None = None,
-) -> Trials:
-    """One trial for each chosen start, NO_START or NO_WALK. Covers are by `counted`, if it is given."""
-    trials = Trials(new_sets(network, len(chosen)), np.zeros(len(chosen)), np.zeros(len(chosen), np.int32))
-    state = rng.integers(0, 2**64, 1, np.uint64)
-    _draw(
-        network,
-        new_workspace(network),
-        boost,
-        starts,
-        counted or starts,
-        chosen,
-        state,
-        new_block(network),
-        trials,
-    )
+class Order(NamedTuple):
+    """Trials to draw. Every processor gives the same `Trials` for it, bit for bit."""
+
+    network: Network
+    boost: Floats
+    starts: Starts
+    chosen: Indices  # for each trial a start, NO_START or NO_WALK
+    keys: Words  # one for each 64 trials
+    counted: Starts  # the sets whose covers are counted
+
+
+Draw = Callable[[Order], Trials]
+
+
+def new_keys(trials: int, rng: np.random.Generator) -> Words:
+    return rng.integers(0, 2**64, -(-trials // 64), np.uint64)
+
+
+def new_trials(network: Network, count: int) -> Trials:
+    return Trials(new_sets(network, count), np.zeros(count), np.zeros(count, np.int32))
+
+
+def draw(order: Order) -> Trials:
+    network, boost, starts, chosen, keys, counted = order
+    trials, space = new_trials(network, len(chosen)), new_workspace(network)
+    whole_blocks = np.append(keys, np.zeros(-len(keys) % WORDS, np.uint64))
+    _draw(network, space, boost, starts, counted, chosen, whole_blocks, new_block(network), trials)
     return trials
 
 
@@ -76,21 +83,22 @@ def _draw(
     starts: Starts,
     counted: Starts,
     chosen: Indices,
-    random: Words,
+    keys: Words,
     rows: Words,
     trials: Trials,
 ) -> None:
-    wiring, walker, block, state = wiring_of(network), walker_of(space), pointer(rows), pointer(random)
+    wiring, walker, block = wiring_of(network), walker_of(space), pointer(rows)
     nodes = len(network.chance) // 2
-    spare = advance(block, nodes * WORDS)
+    state = spare = advance(block, nodes * WORDS)  # the walks are over before the gates need it
     for offset in range(0, len(chosen), BLOCK):
-        lanes = min(BLOCK, len(chosen) - offset)
+        lanes, block_keys = min(BLOCK, len(chosen) - offset), advance(pointer(keys), offset // 64)
         for lane in range(lanes):
             walker.counter[LANE] = lane
             start = chosen[offset + lane]
             begin, end = (0, 0) if start < 0 else (starts.begin[start], starts.begin[start + 1])
             weight = 1.0
             if start == NO_START or (start >= 0 and starts.walks[start]):
+                state[0] = walk_state(block_keys, lane)
                 begin_walk(wiring, walker, pointer(starts.literals), begin, end)
                 weight = walk(wiring, walker, pointer(boost), pick_daring(state), state)
                 restore(wiring, walker)
@@ -101,7 +109,7 @@ def _draw(
                 require(walker, wiring.root)
             trials.weights[offset + lane] = weight
 
-        _draw_events(wiring, walker, block, state)
+        _draw_events(wiring, walker, block, block_keys)
         evaluate(wiring, block, nodes, spare)
         valid = _meets_demands(walker, block, nodes)
         store(spare, 0, valid)
@@ -113,11 +121,13 @@ def _draw(
 
 
 @subroutine
-def _draw_events(wiring: Wiring, walker: Walker, block: Pointer, state: Pointer) -> None:
+def _draw_events(wiring: Wiring, walker: Walker, block: Pointer, keys: Pointer) -> None:
     for node in range(1, wiring.first):
-        for word in range(WORDS):
-            true, false = walker.must[2 * node * WORDS + word], walker.must[(2 * node + 1) * WORDS + word]
-            block[node * WORDS + word] = (random_bits(state, wiring.chance[2 * node]) | true) & ~false
+        true, false = (
+            load(walker.must, 2 * node * WORDS, WORDS),
+            load(walker.must, (2 * node + 1) * WORDS, WORDS),
+        )
+        store(block, node * WORDS, (random_row(keys, node, wiring.chance[2 * node]) | true) & (false ^ ALL))
 
 
 @subroutine

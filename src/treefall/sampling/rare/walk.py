@@ -8,6 +8,8 @@ things of one input, so every state in which the root is true agrees with exactl
 
 The odds of each step are the network's chances, kept up to date with what is already demanded, times a
 learnt `boost`. They affect only the variance: every possible step keeps a positive probability.
+
+backends/walk.cl does the same arithmetic in the same order, so a change here needs one there.
 """
 
 from typing import NamedTuple
@@ -22,16 +24,17 @@ from treefall.sampling.rare.network import Network, Wiring, guess_gate
 from treefall.sampling.vectors import Pointer, aligned_zeros, pointer
 
 # A demand that fails this seldom is only checked afterwards, which is cheaper than walking it.
-_LEFT_TO_CHANCE = 0.01
+LEFT_TO_CHANCE = 0.01
 # Each walk ignores the odds at this fraction of its choices, so that a wrong guess cannot hide a branch.
-_DARING = (0.003, 0.04, 0.3)
-_SHARE = (0.6, 0.25, 0.15)  # of the walks, for each degree of daring
+DARING = (0.003, 0.04, 0.3)
+DARING_SHARE = (0.6, 0.25, 0.15)  # of the walks, for each degree of daring
 NO_START, NO_WALK = -1, -2  # in place of a start: walk from the root alone; leave everything to chance
 REPLAY = -1.0
+LOOK_BACK = 64  # pending gates searched for one without a choice
 _FRESH, _STALE, _DEMANDED = 0, 1, 2
 _TOUCHED, _PENDING, LANE, _SCALE, _ROOTED = range(5)  # cells of `counter`
 # A long walk multiplies thousands of probabilities, so their products are kept in range by this factor.
-_RESCALE = 1e100
+RESCALE = 1e100
 
 
 class Starts(NamedTuple):
@@ -72,13 +75,13 @@ class Walker(NamedTuple):
     must: Pointer
 
 
+def table_size(network: Network) -> int:
+    arity = np.diff(network.start).astype(np.int64)
+    return int(((network.threshold + 2) * (arity - network.threshold + 3)).max(initial=0))
+
+
 def new_workspace(network: Network) -> Workspace:
-    nodes, edges, arity = (
-        len(network.chance) // 2,
-        len(network.inputs),
-        np.diff(network.start).astype(np.int64),
-    )
-    cells = ((network.threshold + 2) * (arity - network.threshold + 3)).max(initial=0)
+    nodes, edges, cells = len(network.chance) // 2, len(network.inputs), table_size(network)
     sizes = (nodes, nodes, nodes, nodes, edges + nodes, edges)
     status, listed, touched, pending, stack, open_options = (np.zeros(size, np.int32) for size in sizes)
     table, count, must = np.empty(cells), np.zeros(5, np.int32), aligned_zeros(2 * nodes * WORDS, np.uint64)
@@ -170,10 +173,10 @@ def demand(wiring: Wiring, walker: Walker, literal: int) -> None:
         require(walker, literal)
         assume(wiring, walker, literal)
         walker.forced[0] *= true
-        if 0 < walker.forced[0] < 1 / _RESCALE:
-            walker.forced[0] *= _RESCALE
+        if 0 < walker.forced[0] < 1 / RESCALE:
+            walker.forced[0] *= RESCALE
             walker.counter[_SCALE] -= 1
-    elif false <= _LEFT_TO_CHANCE:
+    elif false <= LEFT_TO_CHANCE:
         require(walker, literal)
     else:
         walker.pending[walker.counter[_PENDING]] = literal
@@ -203,7 +206,7 @@ def next_choice(wiring: Wiring, walker: Walker) -> tuple[int, int]:
             continue
         # Gates without a choice go first, so that each choice knows all that is already settled.
         place = last = walker.counter[_PENDING] - 1
-        while place >= 0 and last - place < 64 and _has_choice(wiring, walker.pending[place]):
+        while place >= 0 and last - place < LOOK_BACK and _has_choice(wiring, walker.pending[place]):
             place -= 1
         place = last if place < 0 else place
         literal = walker.pending[place]
@@ -279,8 +282,8 @@ def choose(
             true = random_fraction(source) < (even if evenly else guided)
         by_table *= guided if true else 1 - guided
         by_lot *= even if true else 1 - even
-        if by_table + by_lot < 1 / _RESCALE:
-            by_table, by_lot = by_table * _RESCALE, by_lot * _RESCALE
+        if by_table + by_lot < 1 / RESCALE:
+            by_table, by_lot = by_table * RESCALE, by_lot * RESCALE
             walker.counter[_SCALE] += 1
         demand(wiring, walker, child if true else child ^ 1)
         trues += true
@@ -291,7 +294,8 @@ def choose(
 @subroutine
 def pick_daring(state: Pointer) -> float:
     pick = random_fraction(state)
-    return _DARING[0] if pick < _SHARE[0] else _DARING[1] if pick < _SHARE[0] + _SHARE[1] else _DARING[2]
+    calm, curious, _ = DARING_SHARE
+    return DARING[0] if pick < calm else DARING[1] if pick < calm + curious else DARING[2]
 
 
 @subroutine
@@ -300,20 +304,20 @@ def walk(wiring: Wiring, walker: Walker, boost: Pointer, daring: float, source: 
 
     `source` is the random state or, if `daring` is REPLAY, a block whose present lane the walk follows.
     """
-    calm, curious, wild = _SHARE
+    calm, curious, wild = DARING_SHARE
     while True:
         needed, still_open = next_choice(wiring, walker)
         if not needed:
             break
         fill_table(wiring, walker, boost, needed, still_open)
         by_table, by_lot = choose(wiring, walker, needed, still_open, daring, source)
-        calm *= (1 - _DARING[0]) * by_table + _DARING[0] * by_lot
-        curious *= (1 - _DARING[1]) * by_table + _DARING[1] * by_lot
-        wild *= (1 - _DARING[2]) * by_table + _DARING[2] * by_lot
-        if calm + curious + wild < 1 / _RESCALE:
-            calm, curious, wild = calm * _RESCALE, curious * _RESCALE, wild * _RESCALE
+        calm *= (1 - DARING[0]) * by_table + DARING[0] * by_lot
+        curious *= (1 - DARING[1]) * by_table + DARING[1] * by_lot
+        wild *= (1 - DARING[2]) * by_table + DARING[2] * by_lot
+        if calm + curious + wild < 1 / RESCALE:
+            calm, curious, wild = calm * RESCALE, curious * RESCALE, wild * RESCALE
             walker.counter[_SCALE] += 1
     weight = walker.forced[0] / (calm + curious + wild)
     for _ in range(abs(walker.counter[_SCALE])):
-        weight *= _RESCALE if walker.counter[_SCALE] > 0 else 1 / _RESCALE
+        weight *= RESCALE if walker.counter[_SCALE] > 0 else 1 / RESCALE
     return weight

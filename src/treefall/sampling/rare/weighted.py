@@ -11,6 +11,7 @@ from treefall.circuit.graph import FALSE, TRUE, Circuit, Floats
 from treefall.circuit.simplify import simplify
 from treefall.clock import Deadline
 from treefall.sampling.rare.blocks import as_states
+from treefall.sampling.rare.drawers import Drawers
 from treefall.sampling.rare.estimator import Estimator, with_rare_events
 from treefall.sampling.rare.planning import Sizes, exactly
 from treefall.sampling.rare.solve import fingerprint
@@ -41,10 +42,8 @@ def weighted_trials(
         yield plain_states(trials), np.full(trials, 1 / trials)
 
     training = replace(settings, method="auto", trials=None, abs_error=None, rel_error=_TRAINING_ERROR)
-    estimator, allowed = (
-        Estimator(target, training, fingerprint(target)),
-        deadline.share(deadline.remaining / 2),
-    )
+    drawers, allowed = Drawers(settings), deadline.share(deadline.remaining / 2)
+    estimator = Estimator(target, training, fingerprint(target), drawers)
     for _ in itertools.takewhile(lambda _: not allowed.expired, estimator.steps()):
         pass
     if estimator.trainer.is_impossible:
@@ -54,7 +53,8 @@ def weighted_trials(
     sizes = exactly(trials, Sizes(1 if len(proposal.pool) else 0, 1))
     complemented = circuit.p[target.origin] > 0.5
     while True:
-        drawn = (proposal.pooled(sizes.pooled, rng), proposal.rest(sizes.rest, rng))
+        drawn = proposal.pooled([(sizes.pooled, rng)], drawers.draw)
+        drawn += proposal.rest([(sizes.rest, rng)], drawers.draw)
         weights = np.concatenate([part.weights / max(1, len(part.weights)) for part in drawn])
         sets = np.concatenate([part.sets for part in drawn])[weights > 0]
         states = plain_states(len(sets))
