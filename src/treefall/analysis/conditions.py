@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from treefall.analysis.methods import Snapshots, Solver, solver
-from treefall.analysis.question import suggestion
 from treefall.circuit.compiled import CompiledModel
 from treefall.circuit.graph import FALSE, TRUE, Circuit, CircuitBuilder, Indices
 from treefall.circuit.simplify import event_literals, substitute
 from treefall.clock import Deadline
 from treefall.errors import UsageError
+from treefall.model.spelling import suggestion
 from treefall.results.arithmetic import conditional
 from treefall.results.estimate import Estimate
 from treefall.settings import DEFAULT_REL_ERROR, Settings

@@ -15,14 +15,13 @@ from treefall.analysis.question import (
     lowered,
     select_targets,
     settings_from,
-    suggestion,
 )
 from treefall.errors import UsageError
 from treefall.files import check_output
 from treefall.formats.saving import save, write_file
 from treefall.model import Model
 from treefall.model.node import collector_paused
-from treefall.model.spelling import listed
+from treefall.model.spelling import listed, suggestion
 from treefall.model.what_if import with_values
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from treefall.analysis.question import suggestion
 from treefall.circuit.sum_product.network import Network, NetworkBuilder
 from treefall.errors import UsageError
+from treefall.model.spelling import suggestion
 from treefall.settings import Settings
 
 Evidence = Mapping[str, ArrayLike] | str | None

@@ -19,13 +19,13 @@ from treefall.analysis.question import (
     describe,
     lowered,
     settings_from,
-    suggestion,
 )
 from treefall.circuit.compiled import CompiledModel
 from treefall.circuit.equivalence import Prover
 from treefall.circuit.graph import FALSE, TRUE
 from treefall.errors import UsageError
 from treefall.model import Gate, Model
+from treefall.model.spelling import suggestion
 from treefall.results.likeness import Duplicate, Duplicates, Likeness
 from treefall.results.table import Table
 from treefall.sampling.evaluate import Evaluator

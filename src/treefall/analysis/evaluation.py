@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from treefall.analysis.question import ModelSource, Values, lowered, settings_from, suggestion
+from treefall.analysis.question import ModelSource, Values, lowered, settings_from
 from treefall.circuit.compiled import CompiledModel
 from treefall.errors import UsageError
+from treefall.model.spelling import suggestion
 from treefall.settings import Settings
 
 if TYPE_CHECKING:

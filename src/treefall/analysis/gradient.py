@@ -6,12 +6,12 @@ import numpy as np
 
 from treefall.analysis.dependence import require_independence
 from treefall.analysis.drivers import checked_settings, measure, refusal
-from treefall.analysis.question import ModelSource, Values, lowered, select_targets, suggestion
+from treefall.analysis.question import ModelSource, Values, lowered, select_targets
 from treefall.analysis.slopes import evidence_of, solve_slopes
 from treefall.circuit.cofactors import derivative
 from treefall.clock import Deadline
 from treefall.errors import UsageError
-from treefall.model.spelling import listed
+from treefall.model.spelling import listed, suggestion
 from treefall.results.importance import Gradient
 from treefall.results.measures import cancelled
 from treefall.results.slopes import HIGH, LOW, VALUE, Slopes, scaled

@@ -1,6 +1,5 @@
 """The first steps of every question: from a model and names to a circuit and its literals."""
 
-import difflib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
@@ -13,6 +12,7 @@ from treefall.circuit.graph import Indices
 from treefall.circuit.lowering import lower
 from treefall.errors import UsageError
 from treefall.model import Model
+from treefall.model.spelling import suggestion
 from treefall.settings import DEFAULT_REL_ERROR, Settings
 
 ModelSource = Model | CompiledModel | str | os.PathLike[str]
@@ -49,9 +49,8 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
     if settings.device != "cpu" and settings.scheduler is None:
         from treefall.sampling.backends.devices import chosen_devices
 
-        chosen_devices(
-            settings.device
-        )  # a wrong name or a missing driver is an error even if nothing is sampled
+        # A wrong name or a missing driver is an error even if nothing is sampled.
+        chosen_devices(settings.device)
     return settings
 
 
@@ -111,9 +110,3 @@ def distinct_literals(targets: Sequence[Target]) -> Indices:
         for term in part or ()
     )
     return np.array(list(dict.fromkeys(term.literal for term in terms)), np.int32)
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
-    return f"; did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treefall.analysis.drivers import measure
-from treefall.analysis.question import suggestion
 from treefall.circuit.compiled import CompiledModel, Target
 from treefall.errors import UsageError
 from treefall.model import Model
 from treefall.model.ordering import dependency_order
+from treefall.model.spelling import suggestion
 
 Flags = NDArray[np.bool_]
 Groups = str | Iterable[str | Iterable[str]] | None

@@ -19,13 +19,13 @@ from treefall.analysis.question import (
     describe,
     lowered,
     select_targets,
-    suggestion,
 )
 from treefall.analysis.response import Response, Scenarios
 from treefall.analysis.time_average import average, breaks
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
 from treefall.errors import UsageError
+from treefall.model.spelling import suggestion
 from treefall.results.distribution import student_quantile
 from treefall.results.slopes import HIGH, LOW, VALUE, Span, number, point, shortfall, span_of
 from treefall.results.sweep import Curve, SweepResult, SweepResults

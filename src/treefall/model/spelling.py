@@ -39,6 +39,10 @@ class Speller:
         return alike[: _COMPARISONS // 10]
 
 
+def suggestion(name: str, known: Iterable[str]) -> str:
+    return Speller(known).hint(name)
+
+
 def listed(names: Sequence[str], most: int = 10) -> str:
     """The first names, quoted, and how many more there are."""
     shown = ", ".join(f"'{name}'" for name in names[:most])

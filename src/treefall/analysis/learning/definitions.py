@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from treefall.analysis.question import suggestion
 from treefall.errors import ModelError
 from treefall.formats.sheets import SheetRow
 from treefall.model import Initiator, Model, Parameter
 from treefall.model.expression import Expression, Value
 from treefall.model.node import bottom_up
+from treefall.model.spelling import suggestion
 from treefall.model.tape import Tape
 
 RATE_LAWS = {"exponential": 0, "periodic-test": 0, "GLM": 1}  # which argument is the failure rate

@@ -18,11 +18,11 @@ from treefall.analysis.learning.definitions import (
     redefined,
     reference,
 )
-from treefall.analysis.question import suggestion
 from treefall.errors import UsageError
 from treefall.model import Formula, Model, Parameter, lognormal
 from treefall.model.checks import frequency_events
 from treefall.model.expression import Expression, Value
+from treefall.model.spelling import suggestion
 from treefall.model.tape import Bindings, TapeBuilder
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
