@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from treefall.analysis.methods import Snapshots, Solver, solver
+from treefall.analysis.progress import is_narrow
 from treefall.circuit.compiled import CompiledModel
 from treefall.circuit.graph import FALSE, TRUE, Circuit, CircuitBuilder, Indices
 from treefall.circuit.simplify import event_literals, substitute
@@ -87,6 +88,4 @@ def for_ratio(settings: Settings) -> Settings:
 
 
 def _judged(ratio: Estimate, settings: Settings) -> Estimate:
-    if settings.trials is not None or ratio.probability is None or ratio.low is None or ratio.high is None:
-        return ratio
-    return replace(ratio, converged=(ratio.high - ratio.low) / 2 <= settings.tolerance(ratio.probability))
+    return ratio if settings.trials is not None else replace(ratio, converged=is_narrow(ratio, settings))

@@ -18,6 +18,11 @@ class Progress:
     slowest: int  # the index of the estimate that is furthest from done
 
 
+def is_narrow(estimate: Estimate, settings: Settings) -> bool:
+    probability = estimate.probability
+    return probability is not None and estimate.half_width <= settings.tolerance(probability)
+
+
 def progress_of(estimates: Sequence[Estimate], settings: Settings, elapsed: float) -> Progress:
     indices = range(0, len(estimates), 1 + len(estimates) // _MOST_INSPECTED)
     done, slowest = min((_done(estimates[index], settings), index) for index in indices)
@@ -39,8 +44,8 @@ def _done(estimate: Estimate, settings: Settings) -> float:
         return 1.0
     if settings.trials is not None:
         return (estimate.trials or 0) / settings.trials
-    if estimate.probability is None or estimate.low is None or estimate.high is None:
+    if estimate.probability is None:
         return 0.0
     # An interval narrows with the square root of the effort.
-    half_width = (estimate.high - estimate.low) / 2
+    half_width = estimate.half_width
     return min(1.0, settings.tolerance(estimate.probability) / half_width) ** 2 if half_width else 1.0

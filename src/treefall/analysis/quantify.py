@@ -10,7 +10,7 @@ from treefall import clock
 from treefall.analysis.conditions import conditional_solver, for_ratio
 from treefall.analysis.dependence import inexactness, qualified, require_independence
 from treefall.analysis.methods import Snapshots, Solver, chosen_method, solver
-from treefall.analysis.progress import Progress, interruption, progress_of
+from treefall.analysis.progress import Progress, interruption, is_narrow, progress_of
 from treefall.analysis.question import (
     ModelSource,
     Names,
@@ -166,7 +166,7 @@ class _Run:
         total = weighted_sum([(term.weight, self._latest[self._place[term.literal]]) for term in terms])
         if len(terms) > 1 and self._settings.trials is None and not total.converged:
             # A term too rare to converge on its own need not matter to the sum.
-            return replace(total, converged=True, note=None) if _is_narrow(total, self._settings) else total
+            return replace(total, converged=True, note=None) if is_narrow(total, self._settings) else total
         return total
 
     def _row(self, target: Target) -> Result:
@@ -211,12 +211,6 @@ class _Run:
             note=evidence.note,
             oracle=oracle,
         )
-
-
-def _is_narrow(estimate: Estimate, settings: Settings) -> bool:
-    if estimate.probability is None or estimate.low is None or estimate.high is None:
-        return False
-    return (estimate.high - estimate.low) / 2 <= settings.tolerance(estimate.probability)
 
 
 def _capped(estimate: Estimate, terms: tuple[Term, ...]) -> Estimate:

@@ -1,5 +1,6 @@
 """What a solver knows about one root of a circuit."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,6 +23,11 @@ class Estimate:
     effective_sample_size: float | None = None
     largest_weight_share: float | None = None
     note: str | None = None  # for the analyst: why it is not converged, and what to try
+
+    @property
+    def half_width(self) -> float:
+        """Infinite without an interval."""
+        return math.inf if self.low is None or self.high is None else (self.high - self.low) / 2
 
     @classmethod
     def exact(cls, method: str, probability: float, note: str | None = None) -> "Estimate":
