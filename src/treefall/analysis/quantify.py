@@ -6,6 +6,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from treefall import clock
 from treefall.analysis.conditions import conditional_solver, for_ratio
 from treefall.analysis.dependence import inexactness, qualified, require_independence
@@ -16,7 +18,7 @@ from treefall.analysis.question import (
     Names,
     Values,
     describe,
-    distinct_literals,
+    literal_owners,
     lowered,
     select_targets,
     settings_from,
@@ -103,8 +105,9 @@ class _Run:
             self._settings, mission_time=mission_time, set=values, given=given, convention=convention
         )
         self._answerable = [target for target in (*self._targets, *self._totals) if not self._refusal(target)]
-        self._literals = distinct_literals(self._answerable)
-        self._place = {literal: index for index, literal in enumerate(self._literals.tolist())}
+        self._owners = literal_owners(self._answerable)
+        self._literals = np.array(list(self._owners), np.int32)
+        self._place = {literal: index for index, literal in enumerate(self._owners)}
         self._latest: Sequence[Estimate] = [Estimate.unknown(self._method, "not reached")] * len(self._place)
         self._solve = self._solver(given, convention)
         self._seconds = {"load": 0.0, "prepare": time.perf_counter() - began, "solve": 0.0}
@@ -131,9 +134,7 @@ class _Run:
         if not estimates:
             return Progress(1.0, 0.0, 0), self._row(self._targets[0])
         progress = progress_of(estimates, self._settings, self._seconds["solve"])
-        literal = int(self._literals[progress.slowest])
-        slowest = next(target for target in self._answerable if literal in distinct_literals([target]))
-        return progress, self._row(slowest)
+        return progress, self._row(self._owners[int(self._literals[progress.slowest])])
 
     def _solver(self, given: Mapping[str, bool] | None, convention: str | None) -> Solver:
         settings = self._settings

@@ -101,12 +101,15 @@ class UnknownTarget(UsageError):
         self.others = others  # the targets asked for that this model does have
 
 
+def literal_owners(targets: Sequence[Target]) -> dict[int, Target]:
+    """What a solver must find for these targets: each literal once, with the first target that uses it."""
+    owners: dict[int, Target] = {}
+    for target in targets:
+        for part in (target.probability, target.frequency, target.given):
+            for term in part or ():
+                owners.setdefault(term.literal, target)
+    return owners
+
+
 def distinct_literals(targets: Sequence[Target]) -> Indices:
-    """What a solver must find for these targets, each literal once, in order of first use."""
-    terms = (
-        term
-        for target in targets
-        for part in (target.probability, target.frequency, target.given)
-        for term in part or ()
-    )
-    return np.array(list(dict.fromkeys(term.literal for term in terms)), np.int32)
+    return np.array(list(literal_owners(targets)), np.int32)
