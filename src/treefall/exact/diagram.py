@@ -10,7 +10,7 @@ from treefall.errors import UsageError
 from treefall.jit import kernel
 
 # Vectors are evaluated side by side, as many as keep the values within about 32 MB.
-_MOST_LANES = 32
+_MOST_LANES = 64
 _MOST_VALUES = 2**22
 
 

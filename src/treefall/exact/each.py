@@ -17,8 +17,6 @@ from treefall.settings import Settings
 # Where sampling could answer too, a diagram gets about eight seconds of steps, and this share of the time.
 _AUTO_EFFORT = 60_000_000
 _AUTO_SHARE = 0.4
-_MOST_LANES = 64
-_MOST_VALUES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +26,7 @@ class RootDiagram:
 
     def probability(self, p: Floats, q: Floats) -> Floats:
         """Shape (n,), from the source circuit's probabilities of shape (events, n)."""
-        lanes = max(1, min(_MOST_LANES, _MOST_VALUES // (2 * self.diagram.node_count)))
-        true, false, found = p[self.events], q[self.events], np.empty(p.shape[1])
-        for first in range(0, len(found), lanes):
-            block = slice(first, first + lanes)
-            found[block] = self.diagram.values(true[:, block], false[:, block])[self.diagram.roots[0]]
-        return found
+        return self.diagram.probability(p[self.events].T, q[self.events].T)[:, 0]
 
 
 def compile_each(
