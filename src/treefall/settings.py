@@ -12,6 +12,7 @@ METHODS = ("auto", "monte-carlo", "importance-sampling", "exact", "truth-table",
 SAMPLING_METHODS = ("auto", "monte-carlo", "importance-sampling")
 # Those that importance, uncertainty and sweeps can use: they hold for any probabilities of the events.
 REPEATABLE_METHODS = ("auto", "exact", "monte-carlo", "importance-sampling")
+CUT_SET_METHODS = ("auto", "exact", "rea", "mcub")  # those that `cut-sets` takes
 DEFAULT_REL_ERROR = 0.01
 MAX_TRIALS = 2**62
 

@@ -98,6 +98,10 @@ def test_the_rare_event_sum_is_capped_and_labelled(write):
     assert (row.probability, row.evidence, row.low, row.high) == (1.0, "approximation", None, None)
 
 
+def test_a_shared_method_and_seed_change_nothing(write):
+    assert list(treefall.cut_sets(write(), method="mcub", seed=5)) == list(treefall.cut_sets(write()))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -106,6 +110,7 @@ def test_the_rare_event_sum_is_capped_and_labelled(write):
         ({"path_sets": True, "prime_implicants": True}, "conflicts"),
         ({"convention": "cafta"}, "saphire"),
         ({"trials": 10}, "does not apply"),
+        ({"method": "monte-carlo"}, "cannot find cut sets"),
     ],
 )
 def test_bad_options_are_refused(write, options, message):

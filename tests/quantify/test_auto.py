@@ -20,6 +20,18 @@ def test_a_small_model_is_solved_exactly():
     assert {(row.method, row.evidence) for row in results} == {("exact", "exact")}
 
 
+def test_a_coarse_cutoff_does_not_pass_for_an_answer(monkeypatch):
+    plant, options = treefall.examples.path("plant"), {"target": "TR-bleed", "confidence": 0.9999}
+    [truth] = treefall.quantify(plant, **options)
+    assert treefall.quantify(plant, cutoff=1e-3, **options)[0] == truth
+    monkeypatch.setattr(
+        auto, "exact", lambda circuit, *_, **__: (row for row in [[Estimate.unknown("exact")]])
+    )
+    [row] = treefall.quantify(plant, cutoff=1e-3, **options)
+    assert row.converged and row.method != "truth-table"
+    assert row.low * (1 - 1e-9) <= truth.probability <= row.high * (1 + 1e-9)
+
+
 def test_without_diagrams_likely_targets_are_sampled_plainly_and_rare_ones_by_importance(monkeypatch):
     def give_up(circuit, *_, **__):
         yield [Estimate.unknown("exact")] * len(circuit.roots)

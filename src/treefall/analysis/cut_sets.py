@@ -26,7 +26,7 @@ from treefall.errors import UsageError
 from treefall.exact.turns import take_turns
 from treefall.results.cut_sets import CutSet, CutSetResult, CutSetResults
 from treefall.results.estimate import Estimate
-from treefall.settings import Settings
+from treefall.settings import CUT_SET_METHODS, Settings
 
 _OPTIONS = ("cutoff", "time_limit", "memory_limit", "threads")
 
@@ -194,7 +194,11 @@ def _check_options(
     paths: bool,
     convention: str | None,
 ) -> None:
-    for name in options.keys() - _OPTIONS:
+    if options.get("method") not in (None, *CUT_SET_METHODS):
+        raise UsageError(
+            f"--method {options['method']} cannot find cut sets; use {', '.join(CUT_SET_METHODS)}"
+        )
+    for name in options.keys() - {*_OPTIONS, "method", "seed"}:
         raise UsageError(f"--{name.replace('_', '-')} does not apply to cut sets")
     for name, value in (("top", top), ("max-order", 0 if max_order is None else max_order)):
         if not isinstance(value, Integral) or value < 0:

@@ -235,9 +235,9 @@ def _check_options(
         raise UsageError(f"--convention conflicts with --method {settings.method}; it needs rea or mcub")
     if given and method in _CUT_SET_METHODS:
         raise UsageError(f"--given conflicts with --method {method}; use --set to fix an event")
-    if settings.cutoff is not None and method not in ("truth-table", *_CUT_SET_METHODS):
+    if settings.cutoff is not None and method not in ("auto", "truth-table", *_CUT_SET_METHODS):
         raise UsageError(
-            f"--cutoff conflicts with --method {settings.method}; it needs truth-table, rea or mcub"
+            f"--cutoff conflicts with --method {method}; it needs auto, truth-table, rea or mcub"
         )
     if settings.checkpoint is not None and method != "monte-carlo":
         raise UsageError(f"--checkpoint conflicts with --method {method}; only monte-carlo can resume")

@@ -14,6 +14,7 @@ from treefall.cli.xml_format import FORMATS
 from treefall.results.cut_sets import CutSetResult, CutSetResults
 from treefall.results.table import plain
 from treefall.results.wording import figure
+from treefall.settings import CUT_SET_METHODS
 
 _NO_SET = {"events": None, "probability": None, "frequency": None, "share": None}
 
@@ -27,6 +28,8 @@ def register(commands: Any) -> None:
     add("--prime-implicants", action="store_true", help="keep the negated events of non-coherent logic")
     add("--path-sets", action="store_true", help="minimal sets of events whose success prevents the target")
     add("--convention", choices=["saphire"], help="treat sequences as SAPHIRE does")
+    add("--method", choices=CUT_SET_METHODS, help="each finds the same sets, and both approximations")
+    add("--seed", type=shared.whole_number, metavar="N", help="has no effect, since nothing is sampled")
     shared.add_model_options(parser)
     shared.add_solver_options(parser, methods=())
     shared.add_output_options(parser, FORMATS)
