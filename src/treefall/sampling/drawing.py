@@ -27,6 +27,7 @@ from treefall.sampling.stream import (
     Rates,
 )
 from treefall.sampling.vectors import (
+    HAS_AVX512,
     Pointer,
     advance,
     aligned_zeros,
@@ -43,7 +44,8 @@ from treefall.sampling.vectors import (
     store,
 )
 
-_GROUP = 32  # blocks made at once: four AVX-512 vectors, to hide a multiplication's latency
+# Blocks made at once: enough vectors to hide a multiplication's latency, and no more than the registers hold.
+_GROUP = 32 if HAS_AVX512 else 8
 _GROUP_WORDS = 2 * _GROUP
 _HALF = BLOCK_POSITIONS // 2  # the positions in 64 bits of a block
 _GROUP_HALF = _GROUP * _HALF
@@ -64,7 +66,7 @@ class Queue(NamedTuple):
 
 
 def new_queue() -> Queue:
-    blocks = STAGE * (WHOLE_WIDTH + FRACTION_WIDTH) // BLOCK_POSITIONS + _GROUP
+    blocks = STAGE * (WHOLE_WIDTH + FRACTION_WIDTH) // BLOCK_POSITIONS + max(_GROUP, _QUEUED)
     return Queue(
         aligned_zeros(2 * STAGE, np.uint64),
         aligned_zeros(blocks, np.uint64),

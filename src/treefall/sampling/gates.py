@@ -1,7 +1,5 @@
 """Running a stage's gates on one tile, with each result held in vector registers."""
 
-from numba.core.registry import cpu_target
-
 from treefall.jit import subroutine
 from treefall.sampling.schedule import (
     AND,
@@ -15,14 +13,13 @@ from treefall.sampling.schedule import (
     XOR,
 )
 from treefall.sampling.stream import TILE_WORDS
-from treefall.sampling.vectors import Pointer, advance, count_ones, load, opaque, repeat, store
+from treefall.sampling.vectors import HAS_AVX512, Pointer, advance, count_ones, load, opaque, repeat, store
 
 # What becomes of a root's row.
 COUNT, COUNT_MASKED, COPY = range(3)
 
 # The gates run on a strip of the tile that fills half of the registers, whether AVX-512, AVX2 or NEON.
-_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
-_STRIP = 128 if "+avx512f" in _FEATURES else 32
+_STRIP = 128 if HAS_AVX512 else 32
 _VOTE_STRIP = _STRIP // 4
 
 
