@@ -11,7 +11,7 @@ from benchmarks.traps import TRAPS
 from treefall.circuit.graph import CircuitBuilder
 from treefall.circuit.simplify import simplify
 from treefall.clock import Deadline
-from treefall.sampling.rare.blocks import as_sets
+from treefall.sampling.rare.blocks import as_sets, as_states
 from treefall.sampling.rare.drawers import Drawers
 from treefall.sampling.rare.estimator import Estimator
 from treefall.sampling.rare.learning import weights_of
@@ -19,6 +19,8 @@ from treefall.sampling.rare.network import ceiling, network_of
 from treefall.sampling.rare.pool import Pool
 from treefall.sampling.rare.proposal import Proposal
 from treefall.sampling.rare.solve import importance_sampling
+from treefall.sampling.rare.trials import Order, draw, new_keys
+from treefall.sampling.rare.walk import NO_WALK
 from treefall.sampling.rare.weighted import weighted_trials
 from treefall.sampling.rare.weights import Stratum, Summary
 from treefall.settings import Settings
@@ -69,6 +71,22 @@ def test_intervals_hold_on_random_logic_with_extreme_probabilities():
             assert estimate.converged
             assert estimate.low * (1 - 1e-9) <= truth <= estimate.high * (1 + 1e-9)
             assert estimate.high - estimate.low <= 0.0401 * estimate.probability
+
+
+def test_events_left_to_chance_have_their_frequency_and_are_independent():
+    builder, count, p = CircuitBuilder(), 400_000, np.array([0.5, 0.3, 1 / 3, 0.01] * 17 + [1e-4])
+    network = network_of(builder.build([builder.any_of(map(builder.event, p))]))
+    none, chosen = Pool.empty(network).starts, np.full(count, NO_WALK, np.int32)
+    keys = new_keys(count, np.random.default_rng(0))
+    states = as_states(
+        draw(Order(network, np.ones(len(network.options)), none, chosen, keys, none)).sets, len(p)
+    )
+    scores = (states - p) / np.sqrt(p * (1 - p))
+    assert np.abs(scores.sum(axis=0)).max() < 5 * np.sqrt(count)
+    common = scores[:, :-1]
+    for lag in (0, 1, 64):
+        products = common[lag:].T @ common[: count - lag]
+        assert np.abs(np.triu(products, 1) if not lag else products).max() < 5.5 * np.sqrt(count)
 
 
 def test_the_ceiling_is_an_upper_bound():
