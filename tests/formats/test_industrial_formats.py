@@ -84,6 +84,7 @@ def test_only_open_psa_files_are_joined(samples, xml):
         ("pumps.JSInp", "[4, 7]", "[4]", "lists 2 inputs, and its numinputs is 3"),
         ("pumps.JSInp", "[4, 7]", "[4, 8]", "undefined event 8"),
         ("pumps.JSInp", '"gateinput": [1]', '"gateinput": [2]', "cycle: 2 -> 2"),
+        ("pumps.JSInp", '2}, "gatelist"', '2}, "gates"', "tree 5 lists no gates, and its numgates is 2"),
         ("pumps.JSInp", '"gtid": 1', '"gtid": 2', "top gate 2 of tree 6 is undefined"),
         ("pumps_Subs/pumps.BEI", "2.000E-001", "2,000E-001", ":4: the row of '1B-PUMP' has 18"),
         ("pumps_Subs/pumps.BEI", "INJECT", "", ":9: the row has no event name"),
@@ -117,6 +118,15 @@ def test_damage_is_refused_with_its_place(samples, edit, refusal, file, old, new
             "'VALVE/1': a transfer to a tree with no",
         ),
         ("pumps.JSInp", '"processf": "W"', '"processf": "Z"', "'INJECT': the process flag 'Z'"),
+        ("pumps.JSInp", '"calctype": "S"', '"calctype": "T"', "'INJECT': the tree's event is set to true"),
+        ("pumps.ftp", "LIMIT", "3 TANK I\nLIMIT", "'TANK': a gate marked as an initiator"),
+        ("pumps_Subs/pumps.BEI", ", S,", ", F,", "'INJECT': the tree's event is set to true"),
+        ("pumps_Subs/pumps.BEI", ", C,", ", N,", "'BYPASS': a frequency in a fault tree"),
+        ("pumps_Subs/pumps.BEI", ", C,", ", S,", "'BYPASS': the .FTL file lacks this tree's logic"),
+        ("pumps_Subs/pumps.FTL", "INJECT     OR", "TOP OR", "'INJECT': no gate bears the name of this tree"),
+        ("pumps_Subs/pumps.SQA", "2 ,", "02 ,", "'LEAKS-02': a sequence of the .SQA file with no logic"),
+        ("pumps_Subs/pumps.ETA", "DEMO=", "DEMO=\nLEAKS, BYPASS", "'LEAKS': the .ETA file names several"),
+        ("pumps.MARD", "pumps.SQA", "other.SQA", "with the end states, is missing"),
         ("pumps.JSInp", '"calctype": "X"', '"calctype": "Q"', "'BYPASS': the calculation type 'Q'"),
         (
             "pumps_Subs/pumps.FTL",
@@ -164,3 +174,22 @@ def test_a_cafta_gate_over_two_initiators_adds_their_frequencies(tmp_path):
     )
     assert answers(load(file), "frequency") == pytest.approx({"CD": 3 * 0.1 + 5 * 0.1 * 0.2})
     assert answers(load(file)) == {"CD": None}
+
+
+def test_a_cafta_sequence_keeps_its_probability_when_its_trees_hold_other_initiators(tmp_path):
+    file = tmp_path / "shared.ftp"
+    logic = "LOST * I1 SYS\nSAVED * I1 -SYS\nSYS + I2 A\nEITHER * ANY -BOTH A\nANY + I1 I2\nBOTH * I1 I2"
+    file.write_text(f"{logic}\nENDTREE\nIMPORT\n3 I1 I\n5 I2 I\n.1 A", encoding="utf-8")
+    assert answers(load(file)) == pytest.approx({"LOST": 0.1, "SAVED": 0.9, "EITHER": 0.1})
+    assert answers(load(file), "frequency") == pytest.approx({"LOST": 0.3, "SAVED": 2.7, "EITHER": 0.8})
+
+
+def test_the_stored_value_of_a_tree_without_logic_follows_a_what_if_value(samples, edit):
+    model = load(edit(samples / "pumps.JSInp", '2}, "gatelist"', '1}, "gates"'))
+    (path,) = lower(model, values={"INJECT": 0.5}).targets[0].probability[0].paths
+    assert [(step.flag, step.stored) for step in path] == [("W", 0.5)]
+
+
+def test_end_states_match_in_any_case_and_any_member_opens_the_project(samples, edit):
+    edit(samples / "pumps_Subs/pumps.SQA", "DAMAGE", "Cooled")
+    assert answers(load(samples / "pumps_Subs/pumps.BEI"))["COOLED"] == pytest.approx(COOLED + DAMAGE)

@@ -6,8 +6,9 @@ import sys
 import pytest
 from modelling import answers, assert_same_logic
 
-from treefall import examples
+from treefall import examples, validate
 from treefall.circuit.lowering import lower
+from treefall.errors import ModelError
 from treefall.formats import load, save
 from treefall.model import limits
 
@@ -41,7 +42,6 @@ XI = 'xmlns:xi="http://www.w3.org/2001/XInclude"'
         (tree("<gate name='a'/>"), "'a' is used as a gate but is defined as a basic event"),
         (tree(f"<or>\n{A} b </or>"), "3: the text 'b' stands outside"),
         (tree(A, "b"), "basic event 'b' has the name of the gate"),
-        (event(""), "basic event 'e' has no probability"),
         (event("<float value='0,5'/>"), "in basic event 'e' is '0,5', with a decimal comma"),
         (event("<float value='nan'/>"), "not a number"),
         (event("<float value='-0.1'/>"), "is -0.1, outside [0, 1]"),
@@ -192,3 +192,30 @@ def test_the_example_loads_without_numba_or_scipy():
         "print({'numba', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_what_if_value_completes_an_event_with_no_probability(xml, tmp_path):
+    file = xml(event(""))
+    model, message = load(file), "model.xml:2: basic event 'e' has no probability"
+    for use in (lower, lambda model: save(model, tmp_path / "out.ftp")):
+        with pytest.raises(ModelError, match=message):
+            use(model)
+    assert [message in str(finding) for finding in validate(file).findings] == [True]
+    assert validate(file, set={"e": 0.25}).valid
+    assert answers(model, values={"e": 0.25}) == {"Top": 0.25}
+
+
+@pytest.mark.parametrize("role", ["public", "private"])
+@pytest.mark.parametrize("path", ["", "Data."])
+def test_a_group_takes_members_defined_elsewhere_or_says_that_it_does_not(xml, tmp_path, role, path):
+    data = "".join(f'<define-basic-event name="{x}"><float value=".1"/></define-basic-event>' for x in "ab")
+    body = f"""{tree(f"<and>{A}{B}</and>")}<define-fault-tree name="Data">{data}</define-fault-tree>
+        <define-fault-tree name="U"><define-CCF-group name="g" model="beta-factor" role="{role}">
+          <members><basic-event name="{path}a"/><basic-event name="{path}b"/></members>
+          <distribution><float value=".1"/></distribution><factor><float value=".2"/></factor>
+        </define-CCF-group></define-fault-tree>"""
+    model, apart = load(xml(body)), role == "private" and not path
+    assert ("'a' is not in the private group 'U.g'" in str(model.warnings[0])) == apart
+    save(model, tmp_path / "copy.xml")
+    for one in (model, load(tmp_path / "copy.xml")):
+        assert answers(one)["Top"] == pytest.approx(0.01 if apart else 0.02 + 0.98 * 0.08**2)

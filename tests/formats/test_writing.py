@@ -6,7 +6,7 @@ from treefall.circuit.lowering import lower
 from treefall.errors import UsageError
 from treefall.formats import load, save
 from treefall.formats.openpsa import writer
-from treefall.model import Model, exponential
+from treefall.model import Model, exponential, split
 
 
 @pytest.mark.parametrize("seed", range(100))
@@ -63,3 +63,11 @@ def test_what_cannot_be_written_leaves_files_alone(samples):
     with pytest.raises(UsageError, match="apart from its group"):
         save(model, samples / "copy.xml", set={"p1": 1})
     assert before == {name: (samples / name).read_bytes() for name in before}
+
+
+def test_a_sequence_renamed_for_cafta_is_named(tmp_path):
+    model = Model()
+    model.event_tree("E", split(model.basic_event("Melt", 0.1), success="Safe", failure="Melt"))
+    notes = save(model, tmp_path / "out.ftp")
+    renamed = load(tmp_path / "out.ftp").targets[1]
+    assert f"'Melt' as '{renamed}'" in notes[0]

@@ -4,7 +4,7 @@ import pytest
 from modelling import answers
 
 from treefall.circuit.lowering import lower
-from treefall.errors import ModelError
+from treefall.errors import ModelError, UsageError
 from treefall.model import Model, fork, path, set_value, split
 from treefall.model.event_tree import (
     Consequence,
@@ -139,3 +139,36 @@ def test_phases_weigh_gates_and_each_alignment_stands_alone(model):
     model.alignment("Short", {"Only": (0.5, [])})
     with pytest.raises(ModelError, match=r"sum to 0\.5"):
         lower(model)
+
+
+def test_phases_and_frequencies_can_test_the_initiator(model):
+    tree = model.event_tree("E", split(model.gates["G"], success="Ok", failure="Bad"))
+    is_storm = Expression("test-initiating-event", name="Storm")
+    rate = model.parameter("rate", Expression("ite", (is_storm, 2.0, 7.0)))
+    model.initiator("Storm", tree, rate)
+    model.initiator("Trip", tree, rate)
+    step = Instruction("if", (set_value(model.house_events["h"], True),), value=is_storm)
+    model.alignment("Year", {"Winter": (0.25, [step]), "Rest": (0.75, [])})
+    found = answers(model, "frequency")
+    assert [found["Storm.Bad"], found["Trip.Bad"]] == pytest.approx([2 * (0.25 * 0.28 + 0.75 * 0.1), 0.7])
+
+
+def test_a_what_if_frequency_leaves_the_conditional_probabilities_alone(model):
+    tree = model.event_tree("E", split(model.gates["G"], success="Ok", failure="Bad"))
+    model.initiator("Shared", tree, model.basic_events["a"])
+    model.initiator("Often", tree, model.basic_event("trips", 2.6))
+    model.initiator("Apart", tree, model.gate("Leak", model.basic_event("c", 0.3)))
+    model.initiator("Tied", tree, model.gate("Flood", model.basic_events["b"] | "c"))
+    found = answers(model, "frequency", values={"Shared": 0.5, "Often": 4, "Apart": 6})
+    assert [found[f"{name}.Bad"] for name in ("Shared", "Often", "Apart")] == pytest.approx([0.5, 2, 3])
+    with pytest.raises(UsageError, match="comes from 'Flood', on which the sequences depend"):
+        lower(model, values={"Tied": 0.5})
+
+
+def test_a_what_if_name_that_an_initiator_shares(model):
+    tree = model.event_tree("E", split(model.gates["G"], success="Ok", failure="Bad"))
+    model.initiator("h", tree, 2)
+    assert answers(model, "frequency", values={"h": 5})["Bad"] == pytest.approx(0.5)
+    assert answers(model, "frequency", values={"h": True})["Bad"] == pytest.approx(2 * 0.28)
+    assert "not the initiating event" in lower(model, values={"h": True}).warnings[0]
+    assert model.warnings == []

@@ -87,6 +87,8 @@ def _validated(reading: Reading, hours: float, values: Mapping[str, float | bool
     if reading.complete:
         changed = model if errors else with_values(model, values)
         errors += checks.value_problems(changed, hours)
+        # In a model with other errors the values have not been applied.
+        errors += checks.missing_probabilities(changed) if not (errors and values) else []
         for kind in (advice.unused, advice.oddities, advice.cautions):
             warnings += _first(kind(model))
     if not errors:

@@ -97,6 +97,11 @@ class _Reader:
         gates = Names(line.words[0] for line in starts)
         # CAFTA also exports the last result of a gate, which its logic overrides.
         events = [event for name, event in self._values.items() if gates.find(name) != name]
+        for name, event in self._values.items():
+            if isinstance(event, HouseEvent) and gates.find(name) == name:
+                self._reading.doubt(
+                    name, "a gate marked as an initiator; its logic is used, not its frequency"
+                )
         names = Names((event.name for event in events), (line.words[0] for line in starts))
         for name in names.case_twins():
             self._reading.doubt(name, CASE_TWINS)

@@ -9,7 +9,7 @@ from treefall.errors import ModelError, UsageError
 from treefall.formats.cafta import KEYWORDS
 from treefall.model import common_cause
 from treefall.model.blocks import read_blocks
-from treefall.model.checks import frequency_events, value_problems
+from treefall.model.checks import frequency_events, missing_probabilities, value_problems
 from treefall.model.elements import Element
 from treefall.model.event_tree import Branch, EventTree, Initiator
 from treefall.model.expression import TESTS, Expression, Value
@@ -34,7 +34,7 @@ def text(model: Model, mission_time: float) -> tuple[str, list[str]]:
     for owner, value in model.values():
         if isinstance(value, Expression) and any(node.operator in TESTS for node in bottom_up(value)):
             raise _cannot_hold(owner, ", whose value depends on the path through an event tree")
-    if problems := list(value_problems(model, mission_time)):
+    if problems := [*value_problems(model, mission_time), *missing_probabilities(model)]:
         raise ModelError(problems)
     return _Writer(model, mission_time).text()
 
@@ -58,6 +58,7 @@ class _Writer:
         self._names = {
             name: self._fresh(name) for name in (*model.gates, *model.basic_events, *model.house_events)
         }
+        self._other_names: list[tuple[str, str]] = []  # of sequences and initiators: wanted, and written
         self._gates: list[list[str]] = []
         self._imports: list[str] = []
         self._true: str | None = None
@@ -79,7 +80,8 @@ class _Writer:
 
     def _notes(self) -> Iterator[str]:
         model = self._model
-        if renamed := [f"{old}' as '{new}" for old, new in self._names.items() if old != new]:
+        pairs = [*self._other_names, *self._names.items()]
+        if renamed := [f"{old}' as '{new}" for old, new in pairs if old != new]:
             yield f"names that CAFTA cannot hold or tell apart were rewritten: {listed(renamed)}"
         if max(map(len, self._taken)) > _NAME_WIDTH:
             yield f"some names are longer than the {_NAME_WIDTH} characters that CAFTA itself writes"
@@ -132,7 +134,9 @@ class _Writer:
         uses = Counter(sequence for _, sequence in paths)
         targets = []
         for (starter, sequence), ways in paths.items():
-            targets.append(self._fresh(f"{starter}.{sequence}" if uses[sequence] > 1 else sequence))
+            wanted = f"{starter}.{sequence}" if uses[sequence] > 1 else sequence
+            targets.append(self._fresh(wanted))
+            self._other_names.append((wanted, targets[-1]))
             inputs = ways[0] if len(ways) == 1 else [self._gate("*", words, targets[-1]) for words in ways]
             self._gates.append([targets[-1], "*" if len(ways) == 1 else "+", *inputs])
         return targets
@@ -143,6 +147,7 @@ class _Writer:
         if initiator.frequency is None:
             return []
         name = self._fresh(initiator.name)
+        self._other_names.append((initiator.name, name))
         self._import(name, self._slot(initiator.frequency, initiator), initiator=True)
         return [name]
 

@@ -21,6 +21,7 @@ Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _READERS = {"saphsolve": saphsolve.read, "cafta": cafta.read, "mar-d": mard.read}
 _SUFFIXES = {".xml": "open-psa", ".jsinp": "saphsolve", ".ftp": "cafta", ".mard": "mar-d"}
+_SUFFIXES |= {f".{kind.lower()}": "mar-d" for kind in mard.KINDS}
 _FIRST_CHARACTER = re.compile(r"\S")
 _END_OF_TREE = re.compile(r"^[ \t]*ENDTREE[ \t]*(;.*)?$", re.IGNORECASE | re.MULTILINE)
 _MAR_D = re.compile(r"\.FTL\"?[ \t]*$|^\^EOS", re.IGNORECASE | re.MULTILINE)

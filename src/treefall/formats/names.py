@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 CASE_TWINS = "another name differs from it only in letter case, and the two are kept apart"
+CONSTANT_TREE = "the tree's event is set to true or false, but the tree's logic is used"
+FREQUENCY_INPUT = "a frequency in a fault tree, taken as a probability"
 SAPHIRE_CONSTANTS = {"<TRUE>": True, "<FALSE>": False, "<PASS>": True}
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from treefall.formats.names import SAPHIRE_CONSTANTS
+from treefall.formats.names import CONSTANT_TREE, FREQUENCY_INPUT, SAPHIRE_CONSTANTS
 from treefall.formats.reading import Reading
 from treefall.formats.sequence_lists import ListedSequence, rebuild_tree
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
@@ -98,7 +98,7 @@ class _Reader:
             if name == "<PASS>":
                 self._reading.doubt(name, "the meaning of this input is not certain; it is taken as true")
             elif kind == "N":
-                self._reading.doubt(name, "a frequency in a fault tree, taken as a probability")
+                self._reading.doubt(name, FREQUENCY_INPUT)
             elif kind not in _CALCULATION_TYPES:
                 self._reading.doubt(
                     name, f"the calculation type '{kind}' is not known; the stored value is used"
@@ -133,6 +133,9 @@ class _Reader:
             if gates.setdefault(key, gate) != gate:
                 self._refuse(f"tree {number} has two different gates {key}", (*place, ("gateid", key)))
             inputs[key] = [self._ids(gate, kind, place) if kind in gate else [] for kind in _INPUTS]
+        # A tree that is its event counts as one gate.
+        if not gates and type(count := header.get("numgates")) is int and count > 1:
+            self._refuse(f"tree {number} lists no gates, and its numgates is {count}", place)
         if not gates:
             return None
         order, cycles = dependency_order(
@@ -196,6 +199,8 @@ class _Reader:
             )
         elif flag not in _PROCESS_FLAGS:
             self._reading.doubt(name, f"the process flag '{flag}' has no known meaning, and is ignored")
+        if top is not None and _code(event, "calctype") in ("T", "F"):
+            self._reading.doubt(name, CONSTANT_TREE)
         if top is not None and stand_in in self._used:
             self._reading.doubt(
                 name, "the tree's event is also an input of a gate, where its stored value is used"

@@ -33,7 +33,6 @@ def problems(model: Model, reported: Collection[str] = ()) -> list[Problem]:
         found += _substitution_problems(model, substitution, references)
     found += event_tree_problems(model, references)
     found += value_problems(model)
-    found += _missing_probabilities(model)
     model.checked = not found
     return list(dict.fromkeys(found))
 
@@ -166,9 +165,11 @@ def _substitution_problems(model: Model, rule: Substitution, references: Referen
         yield rule.problem(f"exchanges '{name}', which no cut set holds, as it is in a common-cause group")
 
 
-def _missing_probabilities(model: Model) -> list[Problem]:
+def missing_probabilities(model: Model) -> list[Problem]:
+    """Apart from `problems`, because Open-PSA allows such an event and a what-if value can complete it."""
     members = {member for group in model.common_cause_groups.values() for member in group.members}
     blank = [event for event in model.basic_events.values() if event.probability is None]
     blank = [event for event in blank if event.name not in members]
     used = used_events(model) | frequency_events(model) if blank else set()
-    return [event.problem("has no probability") for event in blank if event.name in used]
+    advice = "give it one in the file, or with --set"
+    return [event.problem(f"has no probability; {advice}") for event in blank if event.name in used]

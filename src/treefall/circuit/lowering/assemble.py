@@ -15,7 +15,7 @@ from treefall.circuit.lowering.substitutions import Constraints
 from treefall.circuit.lowering.walk import Walker
 from treefall.errors import ModelError
 from treefall.model.advice import cautions
-from treefall.model.checks import require_sound
+from treefall.model.checks import missing_probabilities, require_sound
 from treefall.model.event_tree import Phase
 from treefall.model.model import Model
 from treefall.model.node import collector_paused
@@ -30,7 +30,10 @@ def lower(
     hours = checked_mission_time(mission_time)
     with collector_paused():
         require_sound(model)
-        logic = Logic(with_values(model, values) if values else model, hours)
+        changed = with_values(model, values) if values else model
+        if blank := missing_probabilities(changed):
+            raise ModelError(blank)
+        logic = Logic(changed, hours)
         compiled = _conditioned(_compiled(logic))
         if mixed := _mixed_events(compiled, logic.events.varying()):
             note = "collected on one path with two probabilities, which are taken as independent events"

@@ -30,23 +30,24 @@ def gate_targets(logic: Logic, phases: Sequence[Path]) -> dict[str, Target]:
             logic, logic.tape.operation("mul", logic.tape.constant(factor), phase.weight), literal
         )
 
+    def terms(name: str, cause: str | None, factor: float) -> tuple[Term, ...]:
+        return tuple(
+            term(name, phase, phase.environment if cause is None else environments[cause], factor)
+            for phase, environments in zip(phases, alone, strict=True)
+        )
+
     targets = {}
     for name in filter(touched.__contains__, model.gates if touched else ()):
-        causes = under.get(name, [])
-        frequency = [
-            term(name, phase, environments[cause], initiators[cause])
-            for phase, environments in zip(phases, alone, strict=True)
-            for cause in causes
-        ]
-        probability = tuple(term(name, phase, phase.environment, 1.0) for phase in phases)
+        given = {cause: terms(name, cause, 1.0) for cause in under.get(name, ())}
+        # A sequence of one initiator often holds others, in fault trees that it shares with their sequences.
+        causes = [cause for cause in given if any(one.literal != FALSE for one in given[cause])] or [*given]
+        frequency = [one for cause in causes for one in terms(name, cause, initiators[cause])]
         # Under several initiators, a gate has one conditional probability only if they all act alike.
-        alike = all(
-            one.literal == probability[place // len(causes)].literal for place, one in enumerate(frequency)
-        )
+        probabilities = {given[cause] for cause in causes} or {terms(name, None, 1.0)}
         targets[name] = Target(
             name,
             "gate",
-            probability if len(causes) <= 1 or alike else None,
+            probabilities.pop() if len(probabilities) == 1 else None,
             tuple(frequency) or None,
             causes[0] if len(causes) == 1 else None,
         )

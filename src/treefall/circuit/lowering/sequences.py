@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
@@ -38,16 +38,15 @@ def weighted(logic: Logic, slot: int, literal: int, paths: Iterable[tuple[Branch
 class SequenceTargets:
     """The targets under one alignment. Their literals are the builder's provisional ones."""
 
-    def __init__(self, logic: Logic, walker: Walker, phases: Iterable[Phase | None]) -> None:
+    def __init__(self, logic: Logic, walker: Walker, phases: Collection[Phase | None]) -> None:
         self.warnings: list[str] = []
         self._logic = logic
         self._walker = walker
         self._outcomes: dict[tuple[str, str, Sequence, bool], _Outcome] = {}
         self._given: dict[str, list[Term]] = {}
-        beginnings = [walker.begin(phase) for phase in phases]
         for initiator, tree in starts(logic.model):
-            for beginning in beginnings:
-                self._add(initiator, logic.model.event_trees[tree], beginning)
+            for phase in phases:
+                self._add(initiator, logic.model.event_trees[tree], walker.begin(phase, initiator.name))
 
     def sequences(self) -> list[Target]:
         """A name that several initiators or trees share is qualified by them."""

@@ -12,7 +12,7 @@ from treefall.circuit.lowering.logic import Environment, Logic
 from treefall.errors import ModelError
 from treefall.model import limits
 from treefall.model.checks import parameter_names, range_problem
-from treefall.model.elements import Element, Parameter
+from treefall.model.elements import BasicEvent, Element, HouseEvent, Parameter
 from treefall.model.event_tree import (
     PARTIAL,
     PROCESS_FLAG,
@@ -82,8 +82,10 @@ class Walker:
             for initiator in initiators_under(model, name) if not state else ():
                 self._tests_of_initiator.setdefault(initiator.name, set()).add((name, state))
 
-    def begin(self, phase: Phase | None) -> Path:
+    def begin(self, phase: Phase | None, initiator: str = "") -> Path:
+        """The initiator is known from the start, since a phase or its own frequency may test for it."""
         path = Path(self._logic.base)
+        self._learn(path, self._tests_of_initiator.get(initiator, ()))
         if phase is not None:
             share = Instruction("collect-expression", value=phase.fraction)
             self._run((share, *phase.instructions), phase, path)
@@ -209,9 +211,21 @@ class Walker:
                 literal=literal if failed else literal ^ 1,
                 failed=failed,
                 flag=notes.get(PROCESS_FLAG, ""),
-                stored=_stored_value(column) if column is not None and STORED_VALUE in notes else None,
+                stored=self._stored_value(column, key[0]) if column and STORED_VALUE in notes else None,
             )
         return self._branchings[key]
+
+    def _stored_value(self, column: FunctionalEvent, system: str | None) -> float:
+        """A tree without logic is its event, so it follows a what-if value."""
+        event = self._model.event(system or "")
+        if isinstance(event, HouseEvent):
+            return float(event.state)
+        if isinstance(event, BasicEvent) and isinstance(event.probability, float):
+            return event.probability
+        try:
+            return float(column.attributes[STORED_VALUE])
+        except ValueError:
+            raise ModelError(column.problem(f"has a {STORED_VALUE} that is not a number")) from None
 
     def _number(self, step: Instruction, owner: Element, environment: Environment, what: str) -> int:
         tape, value = self._logic.tape, step.value
@@ -250,10 +264,3 @@ class Walker:
                 at_once = name in parameter_names(value)
                 parameters[name] = self._number(step, owner, old, "new value") if at_once else holder
         return self._logic.environment(events, parameters, old.bindings.truths)
-
-
-def _stored_value(column: FunctionalEvent) -> float:
-    try:
-        return float(column.attributes[STORED_VALUE])
-    except ValueError:
-        raise ModelError(column.problem(f"has a {STORED_VALUE} that is not a number")) from None

@@ -72,6 +72,11 @@ class Members:
                 f"the project has no .{kind} file, which holds the {content}", self.file
             )
 
+    def expect(self, kind: str, content: str) -> None:
+        """Warn if a member is listed but missing, and the model can do without it."""
+        if line := self._absent.get(kind):
+            self._reading.warn(f"'{line.text}', with the {content}, is missing", line.file, line.number)
+
     def blocks(self, kind: str) -> Iterator[Block]:
         for path in self._paths.get(kind, ()):
             yield from _blocks(list(_lines(self._reading.text(path), str(path))))

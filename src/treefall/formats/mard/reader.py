@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from treefall.formats.mard.members import Block, Line, Members
-from treefall.formats.names import CASE_TWINS, SAPHIRE_CONSTANTS, Names
+from treefall.formats.names import CASE_TWINS, CONSTANT_TREE, FREQUENCY_INPUT, SAPHIRE_CONSTANTS, Names
 from treefall.formats.reading import Reading
 from treefall.formats.sequence_lists import ListedSequence, rebuild_tree
 from treefall.model.elements import BasicEvent, Gate, HouseEvent
@@ -25,6 +25,8 @@ _VOTE = re.compile(r"([0-9]{1,9})/([0-9]{1,9})")
 _CALCULATION_TYPES = frozenset("TF13CNRS")
 _BEI_COLUMNS = 17
 _FLAG_SET_COLUMNS = slice(19, 21)  # of SQA
+
+_Key = tuple[str, str]  # an event tree and a sequence, in folded case
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,7 @@ class _Reader:
         self._members = members
         self._values: dict[str, _Value] = {}
         self._used: set[str] = set()
+        self._trees: set[str] = set()  # the headings of FTL's blocks that hold logic, in folded case
 
     def read(self) -> None:
         self._members.require("FTL", "fault-tree logic")
@@ -106,7 +109,9 @@ class _Reader:
         """The line of each gate and its words, continuations included."""
         logic: list[tuple[Line, list[str]]] = []
         continued, transfers = False, []
-        for line in self._members.rows("FTL"):
+        blocks = list(self._members.blocks("FTL"))
+        self._trees = {block.name(1).casefold() for block in blocks if block.lines}
+        for line in (line for block in blocks for line in block.lines):
             words = line.text.split()
             kind = words[1].upper() if len(words) > 1 else ""
             if kind == "CONT" and logic and logic[-1][1][0] == words[0]:
@@ -156,10 +161,17 @@ class _Reader:
         return name or written
 
     def _read_event_trees(self) -> None:
-        starters = {row.fields()[0].casefold(): row for row in self._members.rows("ETA")}
+        starters: dict[str, Line] = {}
+        for row in self._members.rows("ETA"):
+            title = row.fields()[0]
+            if starters.get(title.casefold(), row).fields()[1:2] != row.fields()[1:2]:
+                self._reading.doubt(title, "the .ETA file names several initiators; the last is used")
+            starters[title.casefold()] = row
         if starters or any(self._members.blocks("ETL")):
             self._members.require("SQL", "logic of the sequences")
-        end_states = self._end_states()
+        self._members.expect("SQL", "logic of the sequences")
+        self._members.expect("SQA", "end states")
+        end_states, listed = self._end_states()
         trees: dict[str, tuple[EventTree, dict[str, ListedSequence]]] = {}
         speller = Speller(self._model.gates)
         for block in self._members.blocks("SQL"):
@@ -173,9 +185,14 @@ class _Reader:
             sequence = Sequence(f"{tree.name}-{name}", file=at.file, line=at.number)
             if end_state := end_states.get((title.casefold(), name.casefold())):
                 sequence.attributes[END_STATE] = end_state
+            listed.pop((title.casefold(), name.casefold()), None)
             if name in sequences:
                 self._reading.note_redefinition(sequence, sequences[name].sequence)
             sequences[name] = ListedSequence(sequence, self._systems(block, sequence, speller))
+        for name in listed.values():
+            self._reading.doubt(
+                name, "a sequence of the .SQA file with no logic in the .SQL file is left out"
+            )
         flagged = {name: row for name, row in self._values.items() if row.flag}
         notes = {
             name: {PROCESS_FLAG: row.flag, STORED_VALUE: repr(row.value)} for name, row in flagged.items()
@@ -186,17 +203,21 @@ class _Reader:
         for key in starters.keys() - trees.keys():
             self._reading.doubt(starters[key].fields()[0], "the event tree has no sequences in the .SQL file")
 
-    def _end_states(self) -> dict[tuple[str, str], str]:
-        end_states = {}
+    def _end_states(self) -> tuple[dict[_Key, str], dict[_Key, str]]:
+        """The end state of each sequence that has one, and the name of every sequence."""
+        end_states, names = {}, {}
+        spellings: dict[str, str] = {}
         for block in self._members.blocks("SQA"):
             for row in block.lines:
                 fields = [*row.fields(), ""]
+                key = block.name(1).casefold(), fields[0].casefold()
+                names[key] = f"{block.name(1)}-{fields[0]}"
                 if fields[1].strip("-"):
-                    end_states[block.name(1).casefold(), fields[0].casefold()] = fields[1]
+                    end_states[key] = spellings.setdefault(fields[1].casefold(), fields[1])
                 for flag_set in fields[_FLAG_SET_COLUMNS]:
                     if flag_set.strip("-"):
                         self._reading.doubt(flag_set, "the flag sets of sequences are not applied")
-        return end_states
+        return end_states, names
 
     def _systems(self, block: Block, sequence: Sequence, speller: Speller) -> list[tuple[str, bool]]:
         text = " ".join(line.text for line in block.lines)
@@ -243,6 +264,8 @@ class _Reader:
                 self._reading.doubt(
                     name, f"the process flag '{row.flag}' has no certain meaning, and is ignored"
                 )
+            if name in self._model.gates and row.calculation in ("T", "F"):
+                self._reading.doubt(name, CONSTANT_TREE)
             if (
                 name in self._model.gates
                 or name in SAPHIRE_CONSTANTS
@@ -254,6 +277,14 @@ class _Reader:
                 event = HouseEvent(name, row.calculation == "T")
             elif row.initiator and not self._model.event_trees:
                 event = HouseEvent(name, True, row.value)
+            elif name in self._used and name.casefold() in self._trees:
+                self._reading.doubt(name, "no gate bears the name of this tree, so its stored value is used")
+            elif name in self._used and row.calculation == "S":
+                self._reading.doubt(
+                    name, "the .FTL file lacks this tree's logic, so its stored value is used"
+                )
+            elif name in self._used and (row.initiator or row.calculation == "N"):
+                self._reading.doubt(name, FREQUENCY_INPUT)
             elif name in self._used and row.calculation not in _CALCULATION_TYPES:
                 self._reading.doubt(
                     name, f"the calculation type '{row.calculation}' is not known; the stored value is used"

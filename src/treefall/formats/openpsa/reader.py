@@ -10,6 +10,7 @@ from treefall.formats.openpsa.parser import Frame, Parser
 from treefall.formats.openpsa.scopes import Resolver
 from treefall.formats.openpsa.terms import rule
 from treefall.formats.reading import Reading
+from treefall.model.elements import BasicEvent
 
 
 def _model(parser: Parser, frame: Frame) -> None:
@@ -34,8 +35,8 @@ class OpenPsaReader:
         return self
 
     def finish(self) -> None:
-        self._define_members()
         resolver = Resolver(self.reading)
+        self._define_members(resolver)
         for scope in self._parser.scopes:
             resolver.resolve(scope)
         model = self.reading.model
@@ -43,18 +44,25 @@ class OpenPsaReader:
         places = {gate.name: gate.attributes.pop(conventions.TARGET) for gate in marked}
         model.targets = sorted(places, key=lambda name: (len(places[name]), places[name]))
 
-    def _define_members(self) -> None:
+    def _define_members(self, resolver: Resolver) -> None:
         """A group defines its members, but some files define them too, if only for a label."""
         model = self.reading.model
         for group, member in self._parser.members:
             if model.common_cause_groups.get(group.name) is not group:
                 continue
-            local = model.basic_events.get(f"{group.container}.{member.name}")
-            if local is not None:
-                group.members = tuple(local.name if name == member.name else name for name in group.members)
-            defined = local if local is not None else model.basic_events.get(member.name)
+            written = member.name.removeprefix(f"{group.container}.") if group.private else member.name
+            matches = resolver.matches(written, BasicEvent, group.container)
+            defined = next((one for one in matches if isinstance(one, BasicEvent)), None)
+            is_own = group.private and "." not in written
+            if is_own and defined is not None and defined.container != group.container:
+                message = f"is not in the private group '{group.name}', whose member is '{member.name}'"
+                model.warnings.append(defined.problem(message))
+                defined = None
             if defined is None:
                 self.reading.define(member)
-            elif defined.probability is not None:
+                continue
+            if defined.name != member.name:
+                group.members = tuple(defined.name if name == member.name else name for name in group.members)
+            if defined.probability is not None:
                 model.warnings.append(defined.problem(f"takes its probability from the group '{group.name}'"))
                 defined.probability = None

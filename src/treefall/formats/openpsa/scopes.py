@@ -71,13 +71,17 @@ class Resolver:
                 setattr(holder, name, full_name(value))
         scope.unresolved.clear()
 
-    def _search(self, reference: Reference, path: str) -> str:
-        name, wanted = reference.name, KINDS[reference.kind]
+    def matches(self, name: str, wanted: type[Element], path: str) -> list[Element]:
+        """What a name written in the container `path` can mean, nearest first."""
         candidates = [f"{path}.{name}", name] if path else [name]
         while "." in name and "." in path:
             path = path.rpartition(".")[0]
             candidates.append(f"{path}.{name}")
-        found = [one for one in (self._at(x, wanted) for x in candidates) if one is not None]
+        return [one for one in (self._at(x, wanted) for x in candidates) if one is not None]
+
+    def _search(self, reference: Reference, path: str) -> str:
+        name, wanted = reference.name, KINDS[reference.kind]
+        found = self.matches(name, wanted, path)
         for element in found:
             if isinstance(element, wanted):
                 return element.name

@@ -151,7 +151,9 @@ class _Writer:
         factors = [
             Tag("factor", {"level": str(k)}, [self._value(x)]) for k, x in enumerate(group.factors, first)
         ]
-        yield Tag("members", {}, map(self._formula, group.members))
+        # In a private group, a bare name would define a new member.
+        names = (self._reference(name, by_path=group.private) for name in group.members)
+        yield Tag("members", {}, (Tag("basic-event", {"name": name}) for name in names))
         yield Tag("distribution", {}, [self._value(group.probability)])
         yield Tag("factors", {}, factors)
 
@@ -296,13 +298,13 @@ class _Writer:
     def _named(self, tag: str, name: str) -> Tag:
         return Tag(tag, {"name": self._identifier(name)})
 
-    def _reference(self, name: str, parameter: bool = False) -> str:
+    def _reference(self, name: str, parameter: bool = False, by_path: bool = False) -> str:
         lookup = self._model.parameters.get if parameter else self._model.event
         element = lookup(name)
         assert element is not None
         shadowed = element.container and lookup(f"{self._scope}.{name}") is not None
         parts = [_local_name(element)]
-        if element.container != self._scope if element.private else shadowed:
+        if element.container != self._scope if element.private or by_path else shadowed:
             holder = element.container
             while holder:
                 parts.append(_local_name(self._containers[holder]))
