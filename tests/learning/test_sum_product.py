@@ -162,3 +162,25 @@ def test_a_circuit_is_the_joint_distribution_of_a_block(is_compiled, tmp_path):
     assert treefall.quantify(tmp_path / "out.xml")["top"].probability == pytest.approx(both / 2)
     fitted = treefall.fit(model, {"top": both / 10})
     assert {row.name: row.mean for row in fitted.parameters} == pytest.approx({"c": 0.1})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_trees_with_impossible_paths_give_sound_circuits(seed):
+    model = modelling.random_model(seed, event_tree=True)
+    circuit = treefall.sum_product(model)
+    assert circuit._network.scope_faults() == (None, None)
+    expected, found = modelling.answers(model), (circuit * leaf("other", 0.5)).marginals()
+    for name in ("n1", "n2", "n3"):
+        assert found.get(f"{name} (sequence)", found[name]) == pytest.approx(expected[name] or 0)
+
+
+def test_a_tree_that_covers_every_state_can_be_a_block():
+    model = treefall.Model()
+    grid, diesel, valve = (model.basic_event(name, 0.2) for name in ("grid", "diesel", "valve"))
+    dark = split(model.gate("dark", grid & diesel), success="lit", failure="unlit")
+    tree = split(valve, success=split(grid, success="fine", failure=dark), failure="stuck")
+    model.initiator("trip", model.event_tree("tree", tree), 1.0)
+    circuit, other = treefall.sum_product(model), treefall.Model()
+    assert circuit.marginals()["stuck"] == pytest.approx(0.2)
+    other.sum_product_block("block", circuit.nodes())
+    assert treefall.quantify(other, target="unlit")[0].probability == pytest.approx(0.8 * 0.04)

@@ -79,18 +79,26 @@ class NetworkBuilder:
         self._start = [0]
         self._children: list[int] = []
         self._log_weight: list[float] = []
+        self._zeros: set[int] = set()  # no sum keeps these: they cover no variable, so it would not be smooth
 
     @property
     def size(self) -> int:
         return len(self._children)
 
     def product(self, children: Sequence[int]) -> int:
+        if not self._zeros.isdisjoint(children):
+            return self.sum(())
         return children[0] if len(children) == 1 else self._node(False, children, [0.0] * len(children))
 
     def sum(self, parts: Iterable[tuple[float, int]]) -> int:
         """Of weights and children. With no positive weight it is a sum of nothing, which is 0."""
-        kept = [(math.log(weight), child) for weight, child in parts if weight > 0]
-        return self._node(True, [child for _, child in kept], [weight for weight, _ in kept])
+        kept = [
+            (math.log(weight), child) for weight, child in parts if weight > 0 and child not in self._zeros
+        ]
+        node = self._node(True, [child for _, child in kept], [weight for weight, _ in kept])
+        if not kept:
+            self._zeros.add(node)
+        return node
 
     def bernoulli(self, variable: int, p: float, q: float) -> int:
         return self.sum([(p, 2 * variable), (q, 2 * variable + 1)])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from treefall.circuit.forms.shapes import TooLarge
-from treefall.circuit.graph import FALSE, Floats
+from treefall.circuit.graph import FALSE, TRUE, Floats
 from treefall.circuit.sum_product.network import Network, NetworkBuilder
 from treefall.exact.diagram import Diagram
 from treefall.exact.forms.decisions import literals_used
@@ -25,7 +25,8 @@ def mixture(diagram: Diagram, cases: Sequence[Case], p: Floats, q: Floats, count
     case lists them or its root tests them, which it must then do on every path.
     """
     builder, events = NetworkBuilder(count), len(p)
-    tested = [(test >> 1) - 1 for test in diagram.test.tolist() if test < 2 * diagram.first_decision]
+    # A test is an event, a module or, if that module turned out to be constant, a constant.
+    tested = [(test >> 1) - 1 for test in diagram.test.tolist() if TRUE < test < 2 * diagram.first_decision]
     # In the diagram's own order, the variables that an edge skips are mostly neighbours.
     by_bit = list(dict.fromkeys([*tested, *range(count)]))
     bit = {variable: 1 << place for place, variable in enumerate(by_bit)}
