@@ -192,6 +192,7 @@ CLEAN = "name,p05,mean,p95\nboth,,0.001,\na,,0.02,\n"
         (CLEAN, "utf-8"),
         (CLEAN.replace("\n", "\r\n"), "utf-8-sig"),
         ("Goals, 2nd draft;;;\n;;;\nNAME;P05;Mean;P95\n;;;\nBOTH;;0,001;\n\nA;;2,00E-02;\n", "utf-8-sig"),
+        ('name,p05 (5%),mean (1/yr),95th percentile,\nboth,,1e-3,,\n"a\n",,0.02,,\n', "utf-8"),
         ("sep=\t\n\tMean\tName\n\t1e-3\t both \n\t2%\ta\n", "utf-16"),
         ('name,mean,remark\nboth,"0,001",é\n# not yet\na,"0,02",\n', "cp1252"),
     ],
@@ -215,6 +216,9 @@ def test_targets_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
         ("name,p05,p95\nboth,0.2,0.1\n", "above its p95"),
         ("name,mean\n\nbooth,0.1\n", ":3: 'booth' is no gate.*did you mean 'both'"),
         ("name,mean,Mean\nboth,0.1,0.2\n", "two columns"),
+        ("name;Mean (%)\nboth;0,5\n", ":1: .*scales its column"),
+        ("name,mean [x 1E-6]\nboth,0.5\n", "scales its column"),
+        ('name,mean,remark\nboth,0.1,"as agreed\na,0.2,\n', ":2: a quotation mark is not closed"),
         ("name,mean,quantity\nboth,0.1,frequency\n", "no frequency"),
     ],
 )
@@ -266,3 +270,42 @@ def test_percentiles_without_a_diagram_are_close_and_called_approximate():
     assert result[0].evidence == "approximation"
     checked = treefall.uncertainty(result.model, method="exact")["top"]
     assert (checked.p05, checked.p95) == pytest.approx((2e-6, 3e-5), rel=0.15)
+
+
+def test_every_bound_holds_or_is_said_not_to():
+    overlapping = treefall.fit(pair(), {"both": 1e-6}, bounds={"a": (0.01, None), "*": (1e-5, 0.5)})
+    assert overlapping[0].met
+    assert means(overlapping)["a"] >= 0.01
+    with pytest.raises(UsageError, match="exclude each other"):
+        treefall.fit(pair(), {"both": 1e-6}, bounds={"a": (0.1, None), "*": (None, 0.01)})
+    model = treefall.Model()
+    rate = model.parameter("rate", 1e-5)
+    model.gate(
+        "top", model.basic_event("pump", treefall.exponential(rate)) | model.basic_event("fan", 9 * rate)
+    )
+    for name in ("pump", "fan"):
+        with pytest.raises(UsageError, match="computed from 'rate'"):
+            treefall.fit(model, {"top": 1e-4}, bounds={name: (1e-3, None)})
+    assert warned(
+        treefall.fit(model, {"top": 1e-4}, bounds={"pu*": (1e-3, None)}), "'pump': outside --bounds"
+    )
+    assert not warned(treefall.fit(model, {"top": 1e-2}, bounds={"pu*": (1e-3, None)}), "outside")
+
+
+@pytest.mark.parametrize("is_tied", [False, True])
+def test_a_fork_that_no_longer_adds_up_is_named(is_tied):
+    model = treefall.Model()
+    lit = model.parameter("lit", 0.1)
+    unlit = 1 - lit if is_tied else model.parameter("unlit", 0.9)
+    paths = {"no": treefall.path(unlit, then="cloud"), "yes": treefall.path(lit, then="fire")}
+    model.initiator("leak", model.event_tree("tree", treefall.fork("ignition", **paths)), 1.0)
+    assert bool(warned(treefall.fit(model, {"fire": 0.3}), "'ignition' now add up to 1.2")) != is_tied
+
+
+def test_a_percentile_among_capped_draws_does_not_stall_the_search():
+    model = treefall.Model()
+    model.gate("top", model.basic_event("a", 0.9) ^ model.basic_event("b", 0.9))
+    a, b = np.random.default_rng(0).lognormal(math.log(0.09), 0.42, (2, 100_000))
+    values = a + b - 2 * a * b
+    target = (np.quantile(values, 0.05), values.mean(), np.quantile(values, 0.95))
+    assert treefall.fit(model, {"top": target}, samples=1024, rel_error=0.03)[0].met

@@ -56,6 +56,7 @@ def test_a_count_of_an_end_state_reaches_every_distribution_under_it():
     for name, values in {"valve": valve, "rate": rate, "trip": trip, "damage": frequency}.items():
         assert result[name].mean == pytest.approx((weight * values).sum() / weight.sum(), rel=0.01)
     assert "relay" not in result
+    assert result["damage"].prior_mean == pytest.approx(0.6 * (1 - 0.99 / 1.01**2), rel=0.01)
 
 
 def test_a_count_far_from_the_prior_warns():
@@ -76,6 +77,7 @@ def test_members_of_a_common_cause_group_pool_their_counts():
     [
         ("valve", {"failures": 1, "hours": 5}, "no failure rate"),
         ("trip", {"failures": 1, "demands": 5}, "is a frequency"),
+        ("rate", {"failures": 1, "demands": 5}, "or a rate"),
         ("cooling", {"failures": 1, "years": 5}, "no frequency"),
         ("valve", {"failures": 6, "demands": 5}, "more failures than demands"),
         ("valve", {"failures": 0.5, "demands": 5}, "not a whole number"),
@@ -103,3 +105,33 @@ def test_command(tmp_path, capsys):
     counts.write_text("name;failures;demands\nvalve;1;1.000\n", "utf-8")
     assert main(command) == 2
     assert "ambiguous" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("unit", "exposure"), [("", 87_600), ("years-1", 10), ("fit", 87_600e-9)])
+def test_time_is_counted_in_the_unit_of_the_rate_by_whatever_name(unit, exposure):
+    model = treefall.Model()
+    chance = model.parameter("chance", exponential(model.parameter("rate", gamma(2, 0.01), unit=unit), 1.0))
+    model.gate(
+        "top",
+        model.basic_event("pump", chance) | model.basic_event("valve", model.parameter("p", beta(1, 9))),
+    )
+    count = {"failures": 1, "years": 10}
+    for name in ("rate", "chance", "pump"):
+        assert treefall.update(model, {name: count})["rate"].mean == pytest.approx(3 / (100 + exposure))
+    together = treefall.update(model, dict.fromkeys(("pump", "chance", "rate"), count))
+    assert together["rate"].mean == pytest.approx(5 / (100 + 3 * exposure))
+    with pytest.raises(TreefallError, match="no failure rate"):
+        treefall.update(model, {"p": count})
+
+
+def test_the_posterior_of_a_probability_stays_below_1():
+    model = treefall.Model()
+    model.gate("top", model.basic_event("operator", lognormal(0.3, 10)))
+    result = treefall.update(model, {"operator": {"failures": 3, "demands": 3}}, samples=4096)
+    sigma = np.log(10) / stats.norm.ppf(0.95)
+    p = np.minimum(
+        1, stats.lognorm(sigma, scale=0.3 / np.exp(sigma**2 / 2)).ppf((np.arange(9999) + 0.5) / 9999)
+    )
+    expected = pytest.approx((p**4).sum() / (p**3).sum(), rel=2e-3)
+    assert result["operator"].mean == expected
+    assert treefall.quantify(result.model)["top"].probability == expected

@@ -20,6 +20,9 @@ _NAME_HEADINGS = ("name", "target", "event", "gate", "sequence", "endstate", "pa
 _BLANKS = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]{1,4})?%?")
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SCALE = re.compile(
+    r"(?<![0-9])(?<![0-9] )%|per ?cent(?!ile)|[0-9]e[+-]?[0-9]|10[0^*-]|1[ ,.]000|illion|thousand"
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 Record = tuple[int, list[str]]  # a line number and its cells
@@ -57,6 +60,10 @@ def read_sheet(
     for place, heading in enumerate(headings):
         if heading in meanings and places.setdefault(meanings[heading], place) != place:
             reading.refuse(f"two columns give the {meanings[heading]}; keep one", file, line)
+        if heading in meanings and _is_scaled(header[place]):
+            reading.refuse(
+                f"the heading '{header[place]}' scales its column; write each number in full", file, line
+            )
     ignored = [cell for at, cell in enumerate(header) if cell and at not in (name_at, *places.values())]
     if ignored:
         reading.warn(f"only name, {', '.join(columns)} are read, not {listed(ignored)}", file, line)
@@ -104,9 +111,27 @@ def _table(text: str, meanings: Mapping[str, str], file: str) -> tuple[Record, l
         for index, (_, cells) in enumerate(records):
             headings = set(map(_plain, cells))
             if not headings.isdisjoint(_NAME_HEADINGS) and not headings.isdisjoint(meanings):
+                _check_quotes(text, separator, records, file)
                 return records[index], [record for record in records[index + 1 :] if not _is_aside(record[1])]
     wanted = ",".join(dict.fromkeys(meanings.values()))
     raise ModelError(Problem(f"has no header row; it needs one such as name,{wanted}", file))
+
+
+def _check_quotes(text: str, separator: str, records: Sequence[Record], file: str) -> None:
+    """A stray quotation mark would take the rows below it into one cell."""
+    lines, before = io.StringIO(text).readlines(), 0
+    for last, _ in records:
+        if last > before + 1:
+            try:
+                next(csv.reader(lines[before:last], delimiter=separator, skipinitialspace=True, strict=True))
+            except csv.Error:
+                raise ModelError(Problem("a quotation mark is not closed", file, before + 1)) from None
+        before = last
+
+
+def _is_scaled(heading: str) -> bool:
+    """As in "mean (%)" or "hours (x 1000)"."""
+    return bool(_SCALE.search(unicodedata.normalize("NFKC", heading).casefold().replace("\u2212", "-")))
 
 
 def _is_aside(cells: list[str]) -> bool:

@@ -26,6 +26,7 @@ _CLOSE_ENOUGH = {False: 1e-9, True: 5e-4}  # by whether a sample is in use
 # A sample makes the loss rough, and the search would crawl on: it ends when so many steps gain so little.
 _PATIENCE, _LEAST_GAIN = 8, 2e-3
 _FIRST_REACH = 1.5
+_NARROW = 0.02  # a sigma
 _ROUGH_ERROR = 0.05
 _MOST_ROUNDS = 60
 _VISIBLE = 1e-3  # a change by a factor of e that moves the targets by less is not seen in them
@@ -73,6 +74,8 @@ class Descent:
             self.is_finished = self._in_rounds(settings, deadline)
         else:
             self.is_finished = self._solve(np.inf, deadline)
+            if self.is_finished and self._is_on_plateau():
+                self._retry_narrow(deadline)
 
     def errors(self, x: Floats) -> Floats:
         at = self._at(x)
@@ -102,6 +105,26 @@ class Descent:
 
     def _jacobian(self, x: Floats) -> Floats:
         return np.array([self._at(x).gradient(*statistic) for statistic in self._statistics])
+
+    def _is_on_plateau(self) -> bool:
+        """A percentile among the draws that are capped at 1 has no slope to lead the search back."""
+        if not len(self._predictor.spread):
+            return False
+        is_flat = ~self._jacobian(self.x).any(axis=1)
+        return bool((abs(self.errors(self.x))[is_flat] > _VISIBLE).any())
+
+    def _retry_narrow(self, deadline: Deadline) -> None:
+        """With little spread, nothing is capped. The better of the two fits is kept."""
+        first, cost, count = self.x, self._cost(self.x), len(self._predictor.unknowns)
+        self.x = np.append(first[:count], np.minimum(first[count:], _NARROW))
+        is_done = False
+        try:
+            is_done = self._solve(np.inf, deadline)
+        finally:
+            if self._cost(self.x) < cost:
+                self.is_finished = is_done
+            else:
+                self.x = first
 
     def _in_rounds(self, settings: Settings, deadline: Deadline) -> bool:
         """Sampled gradients hold only nearby: fit to them within a reach, sample there, and repeat."""

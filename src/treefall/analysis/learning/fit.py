@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -24,6 +24,7 @@ from treefall.analysis.learning.unknowns import (
     Bounds,
     Unknown,
     find_unknowns,
+    outside_bounds,
     working_model,
 )
 from treefall.analysis.question import (
@@ -57,6 +58,7 @@ _MOST_NUMBERS = 2**22  # events times samples
 _CHECK_FACTOR = 4  # the figures reported come from a fresh sample this many times as large
 _PLOTTED = 4096
 _DETERMINED = 0.99
+_SUM_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,10 @@ def fit(
     )
     is_interrupted = search.run(loss, pull, deadline)
     results = search.results(unknowns, pull)
+    if strays := outside_bounds(results.model, hours, bounds or {}):
+        warnings.append(f"{listed(strays)}: outside --bounds, being computed from parameters; bound those")
+    if compiled.forks:
+        warnings += _unbalanced(lowered(source, mission_time), lowered(results.model, mission_time))
     described = describe(
         settings,
         mission_time=mission_time,
@@ -144,7 +150,7 @@ def fit(
     if is_interrupted:
         raise Interrupted(results)
     if write is not None:
-        save(results.model, write, to="open-psa")
+        results = replace(results, warnings=(*results.warnings, *save(results.model, write, to="open-psa")))
     return results
 
 
@@ -329,6 +335,26 @@ def _goals(compiled: CompiledModel, rows: Sequence[SheetRow], quantity: str | No
         if goal not in goals:
             goals.append(goal)
     return goals
+
+
+def _unbalanced(before: CompiledModel, after: CompiledModel) -> list[str]:
+    """Paths that each collect a number or an event of their own are fitted apart, so their sum can drift."""
+
+    def sums(compiled: CompiledModel) -> Iterator[tuple[str, float]]:
+        circuit = compiled.circuit
+        chances = np.append([0.0, 1.0], np.column_stack((circuit.p, circuit.q)))
+        for fork in compiled.forks:
+            if all(term.literal < len(chances) for term in fork.paths):
+                yield fork.functional_event, sum(term.weight * chances[term.literal] for term in fork.paths)
+
+    already = {name for name, total in sums(before) if abs(total - 1) > _SUM_TOLERANCE}
+    drifted = {name: total for name, total in sums(after) if abs(total - 1) > _SUM_TOLERANCE}
+    return [
+        f"the paths of the fork on '{name}' now add up to {total:.4g}, not 1; freeze what they collect, "
+        "or write one path as the complement of the others"
+        for name, total in drifted.items()
+        if name not in already
+    ]
 
 
 def _with_spreads(

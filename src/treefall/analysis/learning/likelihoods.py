@@ -19,6 +19,7 @@ from treefall.analysis.learning.definitions import (
     reference,
     spelt,
 )
+from treefall.analysis.learning.unknowns import roles
 from treefall.analysis.question import lowered, select_targets
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
@@ -30,6 +31,7 @@ from treefall.model.expression import Expression, Value
 from treefall.model.operators import MEANS
 
 _HOURS_A_YEAR = 8760.0
+_HOURS_IN = {"hours-1": 1.0, "years-1": _HOURS_A_YEAR, "fit": 1e9}
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Prior:
     place: Place
     node: Expression
     name: str
+    is_probability: bool  # if so, a draw outside 0 to 1 counts as the nearer end
 
 
 @dataclass(frozen=True)
@@ -79,16 +82,18 @@ def lowered_with_counts(
     priors: dict[str, Prior] = {}
     added: dict[Place, Value] = {}
     uses: dict[str, int] = {}
+    plain, named, stated = lowered(model, mission_time), places_by_name(model), definitions(model)
+    chances = roles(model, stated)
 
     def name_it(place: Place, written: Expression, node: Expression) -> Value:
         label = f"{place.name} factor {place.level + 1}" if place.kind == "factor" else place.name
         uses[label] = uses.get(label, 0) + 1
         name = f"#prior {len(priors)}"
-        priors[name] = Prior(place, written, label if uses[label] == 1 else f"{label} #{uses[label]}")
+        label = label if uses[label] == 1 else f"{label} #{uses[label]}"
+        priors[name] = Prior(place, written, label, written is stated[place] and chances.get(place, False))
         added[Place("parameter", name)] = node
         return reference(name)
 
-    plain, named = lowered(model, mission_time), places_by_name(model)
     results = {*(x.name for x in (*plain.targets, *plain.totals)), *plain.gates}
     rows = spelt(rows, [*named, *results], "event, parameter, initiator, gate, sequence or end state")
     working = redefined(with_priors_replaced(model, name_it), added)
@@ -96,7 +101,7 @@ def lowered_with_counts(
     for index, row in enumerate(rows):
         if named.get(row.name):
             place = max(named[row.name], key=lambda place: place.kind != "parameter")
-            scales[index] = _probe(working, values, place, row, f"#count {index}")
+            scales[index] = _probe(model, stated, chances, values, place, row, f"#count {index}")
     compiled = lowered(redefined(working, values), mission_time)
     slots, counts = parameter_slots(compiled.tape), []
     for index, row in enumerate(rows):
@@ -126,37 +131,69 @@ def _check_blocks(compiled: CompiledModel, counts: Sequence[Count]) -> None:
             )
 
 
-def _probe(model: Model, values: dict[Place, Value], place: Place, row: SheetRow, name: str) -> float:
+def _probe(
+    model: Model,
+    written: dict[Place, Value],
+    chances: dict[Place, bool],
+    values: dict[Place, Value],
+    place: Place,
+    row: SheetRow,
+    name: str,
+) -> float:
     """Put a parameter of this name around the number observed. Gives the hours in that number's unit."""
-    is_yearly = _is_yearly(model, values, place)
-    if "demands" in row.numbers and is_yearly:
-        raise ModelError(row.problem("is a frequency; give its hours or years, not demands"))
-    if "demands" in row.numbers or is_yearly or place.kind == "parameter":
+    chain = _passed_on(written, written[place])
+    source = chain[-1] if chain else place
+    law = written[source]
+    is_law = isinstance(law, Expression) and law.operator in RATE_LAWS
+    hours = None if is_law and place.kind == "parameter" else _hours_in_unit(model, written, place)
+    if "demands" in row.numbers and hours:
+        raise ModelError(row.problem("is a frequency or a rate; give its hours or years, not demands"))
+    is_plain = place.kind == "parameter" and not is_law and not chances.get(source)
+    if "demands" in row.numbers or hours or is_plain:
         values[Place("parameter", name)], values[place] = values[place], reference(name)
-        return _HOURS_A_YEAR if is_yearly else 1.0
-    while isinstance(law := values[place], Expression) and law.operator == "parameter":
-        place = Place("parameter", law.name)
-    if not isinstance(law, Expression) or law.operator not in RATE_LAWS:
+        return hours or 1.0
+    if not (is_law and isinstance(law, Expression)):
         raise ModelError(row.problem("has a probability and no failure rate; give its demands, not a time"))
-    arguments = list(law.arguments)
     at = RATE_LAWS[law.operator]
+    rate = _passed_on(written, law.arguments[at])
+    while isinstance(probed := values[source], Expression) and probed.operator == "parameter":
+        source = Place("parameter", probed.name)  # that of an earlier count
+    assert isinstance(probed, Expression)
+    arguments = list(probed.arguments)
     values[Place("parameter", name)], arguments[at] = arguments[at], reference(name)
-    values[place] = replace(law, arguments=tuple(arguments))
-    return 1.0
+    values[source] = replace(probed, arguments=tuple(arguments))
+    return (_hours_in_unit(model, written, rate[0]) if rate else None) or 1.0
 
 
-def _is_yearly(model: Model, values: dict[Place, Value], place: Place) -> bool:
-    frequencies = {Place("event", name) for name in frequency_events(model)}
+def _passed_on(values: dict[Place, Value], value: Value) -> list[Place]:
+    """The parameter that a value merely names, the one that this names, and so on."""
+    chain = []
+    while isinstance(value, Expression) and value.operator == "parameter":
+        chain.append(Place("parameter", value.name))
+        value = values[chain[-1]]
+    return chain
+
+
+def _hours_in_unit(model: Model, values: dict[Place, Value], place: Place) -> float | None:
+    """For a number that its use or its unit shows to be per some time: that time."""
+    frequencies = {Place("event", name) for name in frequency_events(model) if Place("event", name) in values}
     frequencies |= {other for other in values if other.kind == "initiator"}
+    if any(place in (other, *_passed_on(values, values[other])) for other in frequencies):
+        return _HOURS_A_YEAR
     if place.kind != "parameter":
-        return place in frequencies
-    waiting = [values.get(other) for other in frequencies]
-    while waiting:
-        if isinstance(value := waiting.pop(), Expression) and value.operator == "parameter":
-            if value.name == place.name:
-                return True
-            waiting.append(values[Place("parameter", value.name)])
-    return model.parameters[place.name].unit == "years-1"
+        return None
+    laws = [
+        law
+        for law in values.values()
+        if isinstance(law, Expression)
+        and law.operator in RATE_LAWS
+        and place in _passed_on(values, law.arguments[RATE_LAWS[law.operator]])
+    ]
+    # Units are only labels, and the mission time is in hours.
+    if any(getattr(law.arguments[-1], "operator", "") == "system-mission-time" for law in laws):
+        return 1.0
+    units = (model.parameters[one.name].unit for one in (place, *_passed_on(values, values[place])))
+    return next((_HOURS_IN[unit] for unit in units if unit in _HOURS_IN), 1.0 if laws else None)
 
 
 def _of_result(count: Count, target: Target, row: SheetRow) -> Count:

@@ -22,7 +22,7 @@ from treefall.errors import UsageError
 from treefall.model import Formula, Model, Parameter, lognormal
 from treefall.model.checks import frequency_events
 from treefall.model.expression import Expression, Value
-from treefall.model.spelling import suggestion
+from treefall.model.spelling import listed, suggestion
 from treefall.model.tape import Bindings, TapeBuilder
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -75,7 +75,7 @@ def find_unknowns(
     if start is not None and not (isinstance(start, Real) and 0 < start < 1):
         raise UsageError(f"--start is {start!r}; it must be a probability between 0 and 1")
     values = definitions(model)
-    candidates = _candidates(model, values)
+    candidates = roles(model, values)
     under = {place: parameters_under(model, value) for place, value in values.items()}
     frozen = set(_named(model, "--freeze", freeze))
     by_name = {place.name for place in frozen if place.kind == "parameter"}
@@ -91,15 +91,29 @@ def find_unknowns(
             unknowns[place] = Unknown(place, values[place], point, first, sigma, is_probability)
     for pattern, limits in bounds.items():
         low, high = _checked_bounds(pattern, limits)
-        named = _named(model, "--bounds", [pattern])
-        for place in {_followed(place, values, True)[0] for place in named} & unknowns.keys():
-            if pattern == place.name or unknowns[place].is_probability or place in named:
-                unknowns[place] = _bounded(unknowns[place], low, high)
-            elif not any(mark in pattern for mark in "*?["):
+        for place in _named(model, "--bounds", [pattern]):
+            leader, is_same_number = _followed(place, values, True)
+            moving = sorted(name for name in under[place] if Place("parameter", name) in unknowns)
+            if leader in unknowns and is_same_number:
+                unknowns[leader] = _bounded(unknowns[leader], low, high)
+            elif moving and not any(mark in pattern for mark in "*?["):
                 raise UsageError(
-                    f"--bounds {pattern}: it follows the rate '{place.name}'; bound that instead"
+                    f"--bounds {pattern}: '{place.name}' is computed from {listed(moving)}; "
+                    "bound or freeze that instead"
                 )
     return list(unknowns.values())
+
+
+def outside_bounds(model: Model, hours: float, bounds: Bounds) -> list[str]:
+    """Of what a pattern names, whatever only follows parameters has not been held to its limits."""
+    values = definitions(model)
+    found: list[str] = []
+    for pattern, limits in bounds.items():
+        low, high = _checked_bounds(pattern, limits)
+        places = [x for x in _named(model, "--bounds", [pattern]) if parameters_under(model, values[x])]
+        points = zip(places, _summaries(model, hours, places, values), strict=True)
+        found += (place.name for place, (point, _) in points if not 0.999 * low <= point <= 1.001 * high)
+    return sorted({*found})
 
 
 def working_model(model: Model, unknowns: Iterable[Unknown]) -> Model:
@@ -111,8 +125,8 @@ def working_model(model: Model, unknowns: Iterable[Unknown]) -> Model:
     return redefined(model, values)
 
 
-def _candidates(model: Model, values: Mapping[Place, Value]) -> dict[Place, bool]:
-    """Each with whether it is a probability."""
+def roles(model: Model, values: Mapping[Place, Value]) -> dict[Place, bool]:
+    """The numbers that the results are computed from, each with whether it is a probability."""
     frequencies = frequency_events(model)
     found = [
         _followed(
@@ -180,6 +194,9 @@ def _checked_bounds(pattern: str, limits: tuple[float | None, float | None]) -> 
 
 
 def _bounded(unknown: Unknown, low: float, high: float) -> Unknown:
+    low, high = max(low, unknown.low), min(high, unknown.high)
+    if low > high:
+        raise UsageError(f"--bounds leaves '{unknown.place.name}' no value: its limits exclude each other")
     if unknown.is_probability and low >= 1:
         raise UsageError(f"--bounds leaves '{unknown.place.name}' no probability below 1")
     return replace(unknown, low=low, high=high, start=min(max(unknown.start, low), high))

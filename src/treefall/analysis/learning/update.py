@@ -36,6 +36,7 @@ _MOST_WORK = 2**32  # diagram nodes times samples: some seconds
 _CHUNK = 4096
 _FEW_SAMPLES = 400  # effective ones: the mean is then uncertain by a twentieth of the posterior's spread
 _CORRELATED = 0.3
+_OUTSIDE = 1e-4
 _LEVELS = np.array([0.05, 0.5, 0.95])
 
 _Summary = tuple[float, float, float, float, float | None, float | None]
@@ -75,7 +76,7 @@ def update(
     new = {(priors[index].place, priors[index].node): node for index, node in updating.posteriors.items()}
     updated = with_priors_replaced(source, lambda place, written, node: new.get((place, written), node))
     if write is not None:
-        save(updated, write, to="open-psa")
+        updating.warnings += save(updated, write, to="open-psa")
     return Posteriors(
         tuple(updating.rows.values()),
         describe(settings, mission_time=mission_time, set=set, samples=samples, closed_form=closed_form),
@@ -152,7 +153,10 @@ class _Updating:
             self._sample(sorted(deviates), chosen, response, size)
 
     def _sample(self, deviates: list[int], counts: dict[int, Count], response: Response, size: int) -> None:
-        drawn, observed = self._draw(deviates, counts, response, size)
+        drawn, observed = self._draw(deviates, counts, response, size, self.posteriors)
+        before = observed
+        if not self.posteriors.keys().isdisjoint(deviates) and any(x.slot is None for x in counts.values()):
+            before = self._draw(deviates, counts, response, size, {})[1]
         names = listed(list(dict.fromkeys(count.name for count in counts.values())))
         logs = sum(count.log_likelihood(row) for count, row in zip(counts.values(), observed, strict=True))
         if not np.isfinite(np.max(logs)):
@@ -167,18 +171,28 @@ class _Updating:
         evidence: Evidence = "approximation" if any(map(response.is_sampled, counts)) else "estimate"
         named = [row for row, deviate in enumerate(deviates) if deviate in self._priors]
         for row in named:
-            node = _matched(self._tape.deviates[deviates[row]].operator, drawn[row], weights)
+            operator = self._tape.deviates[deviates[row]].operator
+            if self._priors[deviates[row]].is_probability:
+                drawn[row] = np.clip(drawn[row], 0, 1)
+                node = _matched_probability(operator, drawn[row], weights)
+            else:
+                node = _matched(operator, drawn[row], weights)
             self._record(deviates[row], node, "weighted-sampling", evidence, _summary(drawn[row], weights))
-        for count, values in zip(counts.values(), observed, strict=True):
+        for count, values, prior in zip(counts.values(), observed, before, strict=True):
             if count.slot is None:
                 about = (self._compiled.name, count.name, count.kind, "weighted-sampling", evidence)
-                fields = (*about, float(values.mean()), *_summary(values, weights), None, None)
+                fields = (*about, float(prior.mean()), *_summary(values, weights), None, None)
                 self.rows[count.name] = Posterior(*fields)
         if len(named) > 1 and effective >= _FEW_SAMPLES:
             self._check_correlation([deviates[row] for row in named], drawn[named], weights)
 
     def _draw(
-        self, deviates: list[int], counts: dict[int, Count], response: Response, size: int
+        self,
+        deviates: list[int],
+        counts: dict[int, Count],
+        response: Response,
+        size: int,
+        known: dict[int, Expression],
     ) -> tuple[Floats, Floats]:
         """The values of the deviates, and of what each count observes, a column for each sample."""
         tape, centre = self._tape, response.numbers(self._tape.point, 1)
@@ -187,7 +201,7 @@ class _Updating:
             own = dict(zip(deviates, drawn[:, part], strict=True))
             updated = {
                 tape.deviates[deviate].slot: quantile(node.operator, node.arguments, own[deviate])
-                for deviate, node in self.posteriors.items()
+                for deviate, node in known.items()
                 if deviate in own
             }
             evaluation = tape.evaluate(
@@ -238,6 +252,13 @@ def _summary(values: Floats, weights: Floats) -> _Summary:
         float(np.linalg.norm(weights * (values - mean))),
         float(1 / (weights @ weights)),
     )
+
+
+def _matched_probability(operator: str, values: Floats, weights: Floats) -> Expression:
+    """A beta, if the prior's family would reach so far outside 0 to 1 that capping it changed its mean."""
+    node = _matched(operator, values, weights)
+    low, high = quantile(node.operator, node.arguments, np.array([_OUTSIDE, 1 - _OUTSIDE]))
+    return node if 0 <= low <= high <= 1 else _matched("beta-deviate", values, weights)
 
 
 def _matched(operator: str, values: Floats, weights: Floats) -> Expression:
