@@ -6,6 +6,7 @@ import pytest
 import treefall
 from treefall import Model, all_of, lognormal, split
 from treefall.analysis import survey
+from treefall.analysis.survey import Survey
 from treefall.cli.main import main
 
 pytestmark = pytest.mark.usefixtures("report_extra")
@@ -205,3 +206,17 @@ def test_without_the_extra_the_command_says_what_to_install(tmp_path, monkeypatc
     monkeypatch.setattr("treefall.report.extra.find_spec", lambda _: None)
     assert main(["report", str(PLANT), "-o", str(tmp_path / "report.html")]) == 2
     assert re.search(r"pip install 'treefall\[report\]'", capsys.readouterr().err)
+
+
+def test_end_states_lead_before_the_sums_of_their_sequences():
+    model = treefall.Model()
+    valve, seal = model.basic_event("valve", 0.1), model.basic_event("seal", 0.01)
+    tree = treefall.split(
+        valve, success="safe", failure=treefall.split(seal, success="leak", failure="burst")
+    )
+    tree = model.event_tree("tree", tree, {"release": "leak", "fatal": "burst"})
+    model.initiator("surge", tree, 2.0)
+    model.initiator("trip", tree, 0.5)
+    survey = Survey(model, None, None, None, {})
+    survey.solve()
+    assert [row.name for row in survey.leading()[:2]] == ["release", "fatal"]

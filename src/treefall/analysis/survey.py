@@ -131,7 +131,11 @@ class Survey:
         unwanted = [row for row in unwanted if (row.kind, row.low) != ("gate", 1)]
         end_states = [row for row in unwanted if row.kind == "end-state"]
         if end_states:
-            return end_states
+            # The sum of one sequence over its initiators is only a part of the end state that it names.
+            trees = self.model.event_trees.values()
+            ends = {name: x.end_state for tree in trees for name, x in tree.sequences.items() if x.end_state}
+            parts = ends.keys() - ends.values()
+            return sorted(end_states, key=lambda row: row.name in parts)
         # Sequences that cover every outcome add up to the initiator, which tells nothing.
         partial_sums = all((row.probability or 1) < _ALL_BUT_CERTAIN for row in rows if _is_subtotal(row))
         totals = [row for row in unwanted if row.kind == "total" and partial_sums and len(self.results) > 1]
