@@ -87,3 +87,7 @@ def test_command(planted, tmp_path, capsys):
     assert "equivalent  vote, vote-expanded" in capsys.readouterr().out
     assert main(["duplicates", str(tmp_path / "model.xml"), "--like", "differ", "--format", "json"]) == 0
     assert json.loads(capsys.readouterr().out)["results"][0]["name"] == "differ-expanded"
+
+
+def test_no_names_give_no_vectors(planted):
+    assert len(treefall.embed(planted).vectors([])) == 0

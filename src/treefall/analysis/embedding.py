@@ -62,9 +62,9 @@ class Embedding:
     def vectors(self, names: Iterable[str] | None = None) -> NDArray[np.float32]:
         """One row for each name. That of a gate that never varies is all zeros."""
         rows = [self._find(name) for name in (self.names if names is None else names)]
-        bits = np.unpackbits(self._bits[rows], axis=1).reshape(len(rows), -1, _BLOCK).astype(np.float32)
-        centred = (bits - bits.mean(axis=2, keepdims=True)).reshape(len(rows), -1)
-        return centred / self._lengths[rows, None].astype(np.float32)
+        bits = np.unpackbits(self._bits[rows], axis=1).astype(np.float32)
+        centred = bits - np.repeat(self._counts[rows].astype(np.float32) / _BLOCK, _BLOCK, axis=1)
+        return (centred / self._lengths[rows, None].astype(np.float32)).astype(np.float32, copy=False)
 
     def similar(self, name: str, top: int = 10) -> Table[Likeness]:
         """The gates and events whose vectors are nearest to this one's."""
