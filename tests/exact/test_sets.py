@@ -145,3 +145,12 @@ def test_truncation_works_where_the_bdd_does_not_fit():
         minimal_sets(circuit, circuit.roots[0], budget(memory=2**23))
     family = minimal_sets(circuit, circuit.roots[0], budget(memory=2**23), cutoff=1e-4)
     assert family.count_by_order() == {2: len(pairs)}
+
+
+def test_a_negated_event_costs_a_prime_implicant_its_own_probability():
+    rng = np.random.default_rng(5)
+    for seed in range(40):
+        circuit = oracle.random_circuit(seed, 5, 8, roots=1, probabilities=10 ** rng.uniform(-4, 0, 5))
+        primes = enumerated_primes(circuit)
+        for cutoff in (chance(circuit, own) * (1 - 1e-6) for own in primes):
+            check(prime_implicants(circuit, circuit.roots[0], budget(), cutoff), circuit, primes, cutoff)

@@ -38,7 +38,7 @@ _JOIN, _JOIN_BDD, _JOIN_LITERALS, _RETURN = -1, -2, -3, -4
 # A frame: the operands, their parts without and with the top variable, three results, and its own state.
 _F, _G, _F0, _F1, _G0, _G1, _A, _B, _C, _NONE, _ROW, _LEVEL, _WEIGHT, _ORDER, _TAG, _FRAME = range(16)
 _UNKNOWN = -1
-_UNLIMITED = 2  # in the last column of a row
+_UNLIMITED, _PAYS_NEGATED = 2, 3  # in the last column of a row
 _LEAST_WEIGHT, _LEAST_ORDER, _MOST_WEIGHT, _MOST_ORDER = range(4)
 
 # Rows of: operation, its two operands, where its result goes, and whether the top variable is paid for.
@@ -77,7 +77,7 @@ _RECIPES = {
     _PRIMES: [
         (_AND, _F0, _F1, _C, _UNLIMITED),
         (_PRIMES, _C, _NONE, _C, 0),
-        (_PRIMES, _F0, _NONE, _A, 1),
+        (_PRIMES, _F0, _NONE, _A, _PAYS_NEGATED),
         (_MINUS, _A, _C, _A, 0),
         (_PRIMES, _F1, _NONE, _B, 1),
         (_MINUS, _B, _C, _B, 0),
@@ -287,8 +287,9 @@ def _run(
         if (1 << operation) & _LIMITED and program[row, 4] != _UNLIMITED:
             weight, order = frames[top, _WEIGHT], frames[top, _ORDER]
             if program[row, 4]:
-                weight -= costs[frames[top, _LEVEL], 0] if weight != NO_LIMIT else 0
-                order -= costs[frames[top, _LEVEL], 1] if order != NO_LIMIT else 0
+                paid = frames[top, _LEVEL] + (1 if program[row, 4] == _PAYS_NEGATED else 0)
+                weight -= costs[paid, 0] if weight != NO_LIMIT else 0
+                order -= costs[paid, 1] if order != NO_LIMIT else 0
         if operation == _ERASE and nodes[f >> 1, LEVEL] == nodes[g >> 1, LEVEL]:
             operation, f, g = _UNION, wide(nodes[f >> 1, LOW]), wide(nodes[f >> 1, HIGH])
         if operation == _UNION:
