@@ -176,3 +176,18 @@ def test_flagged_successes_count_as_in_saphire(shared):
         treefall.quantify(file, method="mcub", convention="saphire").totals[-1].frequency for file in files
     )
     assert f"{total:.3e}" == "6.006e-07"
+
+
+def test_phases_that_leave_the_logic_alone_add_no_sets():
+    model = treefall.Model()
+    a, b, outage = model.basic_event("a", 0.2), model.basic_event("b", 0.3), model.house_event("out", False)
+    model.gate("changed", a | b & outage)
+    model.alignment("Year", {"run": (0.9, []), "stop": (0.1, [treefall.set_value(outage, True)])})
+    fork = treefall.split(model.gate("either", a | b), success="ok", failure="bad")
+    for name in "IJ":
+        model.initiator(name, model.event_tree(f"tree-{name}", fork), frequency=2.0)
+    rows = treefall.cut_sets(model, target=["I.bad", "bad", "changed"])
+    assert (rows["I.bad"].count, listed(rows["I.bad"]), rows["I.bad"].note) == (2, [("b",), ("a",)], None)
+    assert [one.frequency for one in rows["I.bad"].cut_sets] == pytest.approx([0.6, 0.4])
+    assert rows["bad"].count == 4
+    assert "counted for each" in rows["changed"].note

@@ -6,11 +6,13 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 from treefall import clock
 from treefall.analysis.dependence import require_independence
+from treefall.analysis.drivers import measure
 from treefall.analysis.progress import interruption
 from treefall.analysis.question import (
     ModelSource,
@@ -58,6 +60,12 @@ def cut_sets(
     targets, totals = select_targets(compiled, target), () if target else compiled.totals
     require_independence(compiled, targets, "cut-sets")
     found = searches(compiled, [*targets, *totals], request)
+    sequences = {
+        id(term.paths): one.name
+        for one in compiled.targets
+        if one.kind == "sequence"
+        for term in (*(one.probability or ()), *(one.frequency or ()))
+    }
     described = {name: getattr(settings, name) for name in _OPTIONS}
     described |= {"sets": kind, "top": top, "max_order": max_order, "convention": convention}
     described |= {"threads": settings.thread_count, "mission_time": mission_time, "set": set}
@@ -65,7 +73,8 @@ def cut_sets(
 
     def results() -> CutSetResults:
         rows, sums = (
-            tuple(_row(compiled, one, found, request) for one in some) for some in (targets, totals)
+            tuple(_row(compiled, one, found, request, sequences) for one in some)
+            for some in (targets, totals)
         )
         seconds["solve"] = clock.now() - solving
         return CutSetResults(rows, described, compiled.warnings, seconds, sums)
@@ -104,10 +113,14 @@ def approximate(
 
 
 def _row(
-    compiled: CompiledModel, target: Target, found: Mapping[int, Search], request: Request
+    compiled: CompiledModel,
+    target: Target,
+    found: Mapping[int, Search],
+    request: Request,
+    sequences: Mapping[int, str],
 ) -> CutSetResult:
     """A sum of terms, such as an end state, has the sets of each term side by side."""
-    terms = _terms(target)
+    terms = _distinct(target, sequences)
     summaries: dict[int, Summary] = {}
     for term in (*terms, *(target.frequency or ())):
         search = found[term.literal]
@@ -135,6 +148,9 @@ def _row(
     parts = [summaries[term.literal] for term in terms]
     by_order = sum((Counter(part.count_by_order) for part in parts), Counter[int]())
     has_orders = all(part.count_by_order is not None for part in parts)
+    note = None
+    if len(terms) > 1 and target.kind in ("gate", "sequence"):
+        note = "its logic differs between phases, paths or initiators; a set is counted for each that has it"
     rare_event, mcub = (weighted(target.probability, figure) for figure in ("total", "mcub"))
     return CutSetResult(
         model=compiled.name,
@@ -145,29 +161,43 @@ def _row(
         rare_event=rare_event and min(1.0, rare_event),
         mcub=mcub and min(1.0, mcub),
         mcub_frequency=weighted(target.frequency, "mcub"),
-        cut_sets=_likeliest(compiled, target, summaries, request),
+        cut_sets=_likeliest(compiled, target, terms, summaries, request),
         converged=True,
-        note=None if has_orders else "the orders range too widely to count each; give --max-order",
+        note=note if has_orders else "the orders range too widely to count each; give --max-order",
     )
 
 
-def _terms(target: Target) -> Sequence[Term]:
-    return target.probability if target.probability is not None else target.frequency or ()
+def _distinct(target: Target, sequences: Mapping[int, str]) -> list[Term]:
+    """Phases or paths that leave the logic of one gate or sequence alone give it no new sets.
+
+    `sequences` names the sequence of each term by the identity of its paths, which sums share with it.
+    """
+    if target.kind == "gate" and target.probability is None:  # each initiator's sets are its own
+        return list(target.frequency or ())
+    merged: dict[tuple[str | None, int], Term] = {}
+    for term in measure(target)[1]:
+        key = sequences.get(id(term.paths)), term.literal
+        merged[key] = replace(term, weight=merged[key].weight + term.weight) if key in merged else term
+    return list(merged.values())
 
 
 def _likeliest(
-    compiled: CompiledModel, target: Target, summaries: Mapping[int, Summary], request: Request
+    compiled: CompiledModel,
+    target: Target,
+    terms: Sequence[Term],
+    summaries: Mapping[int, Summary],
+    request: Request,
 ) -> tuple[CutSet, ...]:
     weights: defaultdict[int, float] = defaultdict(float)
     frequencies: defaultdict[int, float] = defaultdict(float)
-    for term in _terms(target):
+    for term in terms:
         weights[term.literal] += term.weight
     for term in target.frequency or () if request.kind != "path sets" else ():
         frequencies[term.literal] += term.weight
     total = math.fsum(weight * summaries[literal].total for literal, weight in weights.items())
     candidates = (
         (term.weight * chance, members, term.literal)
-        for term in _terms(target)
+        for term in terms
         for members, chance in summaries[term.literal].top
     )
     listed = []

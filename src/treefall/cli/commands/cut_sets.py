@@ -74,6 +74,8 @@ def _block(row: CutSetResult, kind: str) -> str:
     if row.count:
         orders = "; ".join(f"{order}: {n:,}" for order, n in (row.count_by_order or {}).items())
         lines.append(f"by order: {orders or row.note}")
+        if orders and row.note:
+            lines.append(f"note: {row.note}")
         figures = {"rare event": row.rare_event, "mcub": row.mcub, "mcub frequency": row.mcub_frequency}
         if shown := [f"{name} {figure(value)}" for name, value in figures.items() if value is not None]:
             lines.append("approximations: " + "; ".join(shown))
