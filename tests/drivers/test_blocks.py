@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 
 import treefall
 from treefall import Model, ModelError, UsageError, all_of, at_least
+from treefall.circuit.lowering import lower
 
 TABLE = {("a",): 0.05, ("b",): 0.1, ("a", "b"): 0.02, ("a", "b", "c"): 0.01, ("c",): 0.2}
 
@@ -227,3 +228,14 @@ def test_a_faulty_block_in_python_leaves_the_model_as_it_was():
         with pytest.raises(treefall.TreefallError, match="quake"):
             model.gaussian_copula("quake", {"a": 0.1, "b": 0.1}, correlation)
     assert not model.basic_events
+
+
+def test_a_condition_on_an_approximated_block_is_not_exact():
+    model = treefall.Model()
+    matrix = np.corrcoef(np.random.default_rng(0).normal(size=(6, 7)))
+    members = model.gaussian_copula("quake", dict.fromkeys("uvwxyz", 0.1), correlation=matrix)
+    model.gate("seen", model.basic_event("a", 0.1) | members[0] & members[1])
+    compiled = lower(model)
+    assert treefall.quantify(compiled, target="a", given={"seen": True})[0].evidence == "approximation"
+    rows = treefall.importance(compiled, target="a", group="seen")
+    assert [row.evidence for row in rows] == ["exact", "approximation"]

@@ -68,3 +68,14 @@ def test_each_point_is_what_quantify_gives(over, values):
 def test_bad_options(options, message):
     with pytest.raises(UsageError, match=message):
         treefall.sweep(PLANT, **options)
+
+
+@pytest.mark.parametrize("form", ["test", "formula"])
+def test_short_outages_count_however_the_time_is_written(form):
+    model = Model()
+    time = model.parameter("age", treefall.MISSION_TIME + 300)
+    outage = apply("periodic-test", 0, 0, 1, 700, 700, 0, 2, 0, 1, 0, time)
+    if form == "formula":
+        outage = apply("ite", apply("lt", apply("mod", time, 700), 2), 1, 0)
+    model.gate("top", model.basic_event("a", outage))
+    assert treefall.sweep(model)[0].average == pytest.approx(12 * 2 / 8760, rel=1e-8)

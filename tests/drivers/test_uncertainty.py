@@ -144,3 +144,10 @@ def test_a_target_without_a_diagram_costs_the_others_no_samples(monkeypatch):
         ("top", "monte-carlo", 16),
         ("either", "exact", 10_000),
     ]
+
+
+def test_the_spread_of_a_very_rare_result_does_not_underflow():
+    model = treefall.Model()
+    model.gate("top", model.basic_event("a", treefall.uniform(0, 1e-200)) & model.basic_event("b", 0.5))
+    row = treefall.uncertainty(model, samples=512)[0]
+    assert row.std_dev == pytest.approx(0.5e-200 / 12**0.5, rel=0.02, abs=0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from treefall.analysis.dependence import inexactness_of, is_changing, qualified
 from treefall.analysis.methods import Snapshots, Solver, solver
 from treefall.analysis.progress import is_narrow
 from treefall.circuit.compiled import CompiledModel
@@ -43,12 +44,13 @@ def conditional_solver(
 
     joint = _jointly(circuit, asked, on_gates)
     solve = solver(joint, joint.roots, for_ratio(settings))
+    inexact = inexactness_of(compiled, on_gates)
 
     def ratios(deadline: Deadline) -> Snapshots:
         for *joints, condition in solve(deadline):
             if condition.high == 0:
                 raise impossible
-            yield [_judged(conditional(part, condition), settings) for part in joints]
+            yield [qualified(_judged(conditional(part, condition), settings), inexact) for part in joints]
 
     return ratios
 
@@ -60,7 +62,7 @@ def _condition(compiled: CompiledModel, name: str, state: bool) -> int:
     if literal is None:
         hint = suggestion(name, [*compiled.gates, *compiled.events])
         raise UsageError(f"{compiled.name}: --given names {name!r}, which is no event or gate{hint}")
-    if name in compiled.changing:
+    if is_changing(compiled, name, literal):
         raise UsageError(
             f"{compiled.name}: --given names {name!r}, which differs between phases, paths or initiators, "
             "so it is no single condition; name events that do not, or use --set"

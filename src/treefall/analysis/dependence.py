@@ -1,11 +1,11 @@
-"""What correlated blocks mean: methods that cannot honour them, and numbers that are not exact."""
+"""Dependent events: methods and conditions that cannot honour them, and numbers that are not exact."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from treefall.circuit.compiled import CompiledModel, LoweredBlock, Target
+from treefall.circuit.compiled import CompiledModel, LoweredBlock, Target, Term
 from treefall.errors import UsageError
 from treefall.results.estimate import Estimate
 
@@ -33,6 +33,22 @@ def inexactness(compiled: CompiledModel, target: Target) -> str | None:
     if not any(block.inexact for block in compiled.blocks):
         return None
     return "; ".join(block.inexact for block in blocks_under(compiled, [target]) if block.inexact) or None
+
+
+def inexactness_of(compiled: CompiledModel, conditions: Iterable[int]) -> str | None:
+    """The same for the literals on which a result is conditional."""
+    return inexactness(compiled, Target("", "gate", tuple(Term(1.0, literal) for literal in conditions)))
+
+
+def is_changing(compiled: CompiledModel, name: str, literal: int) -> bool:
+    """Whether phases, paths or initiators redefine an event or gate, even one that they never collect."""
+    names = compiled.event_names
+    varied = {name.rpartition("#")[0] for name in names if "#" in name and name not in compiled.events}
+    if name in compiled.changing or not varied:
+        return name in compiled.changing
+    from treefall.circuit.simplify import cone
+
+    return any(names[event] in varied for event in cone(compiled.circuit, [literal]).origin.tolist())
 
 
 def qualified(estimate: Estimate, why: str | None) -> Estimate:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from treefall import clock
-from treefall.analysis.dependence import inexactness
+from treefall.analysis.dependence import inexactness, inexactness_of
 from treefall.analysis.drivers import answered, checked_settings, measure, refusal
 from treefall.analysis.methods import solver
 from treefall.analysis.question import ModelSource, Names, Values, as_model, describe, lowered, select_targets
@@ -75,6 +75,11 @@ class _Run:
         self._unknown = Slopes.unknown(settings.method, self._events + len(self._columns), _NO_TIME)
         self._slopes: dict[int, Slopes] = {}
         self._joints: dict[tuple[Subject, int], list[Estimate]] = {}
+        self._doubts = {
+            row: inexactness_of(compiled, other.literals)
+            for row, other in enumerate(subjects.others, self._events)
+            if other.kind == "group"
+        }
         self._effects = cache(self._effects_on)
 
     def solve(self) -> None:
@@ -138,9 +143,9 @@ class _Run:
                     effect.of_group(slopes, off, on, p),
                     slopes.converged[[off, on]].all(),
                 )
-            elif p:
+            elif p and not self._subjects.own_variants(other.name, active):
                 effects[..., row], converged[row] = effect.of_union(slopes, off, p, q), slopes.converged[off]
-            else:  # a member that never fails is judged by its own, independent failure
+            else:  # a member that never fails, or is set apart, is judged by its own, independent failure
                 effects[..., row], converged[row] = effects[..., active[0]], converged[active[0]]
         return effects, converged
 
@@ -193,8 +198,10 @@ class _Run:
         method, evidence, trials, note = evidence_of(parts)
         total = number(sum(term.weight * part.total[VALUE] for term, part in zip(terms, parts, strict=False)))
         inexact, significant = inexactness(self._compiled, target), effect.significance(found)
-        if inexact and evidence == "exact":
-            evidence, found[[LOW, HIGH]] = "approximation", np.nan
+        doubts = [inexact or self._doubts.get(row) for row in chosen.tolist()]
+        if evidence == "exact":
+            doubted = np.array([doubt is not None for doubt in doubts], np.bool_)
+            found[LOW][:, doubted] = found[HIGH][:, doubted] = np.nan
         is_wide = (effects[LOW] < effects[HIGH]).any(axis=0).tolist()
         figures = found[[VALUE, LOW, HIGH]].transpose(2, 1, 0).reshape(len(chosen), 15).tolist()
         kinds = [_KINDS.index(subjects.kinds[row]) for row in chosen.tolist()]
@@ -206,14 +213,20 @@ class _Run:
             rank, previous = 1 + rank * (kinds[index] == previous), kinds[index]
             if top is not None and rank > top and subjects.kinds[row] != "group":
                 continue
-            is_sampled_apart = evidence == "exact" and is_wide[index]
+            basis = method, evidence
+            if evidence == "exact" and (doubts[index] or is_wide[index]):
+                basis = (method, "approximation") if doubts[index] else ("auto", "estimate")
             values: list[Any] = [
                 self._probability(row, below),
                 *map(number, figures[index]),
                 significant[index],
             ]
-            values += [quantity, total, *(("auto", "estimate") if is_sampled_apart else (method, evidence))]
-            values += [trials, bool(converged[index]), why_not or (inexact if converged[index] else note)]
+            values += [quantity, total, *basis]
+            values += [
+                trials,
+                bool(converged[index]),
+                why_not or (doubts[index] if converged[index] else note),
+            ]
             yield Importance(
                 self._compiled.name, target.name, subjects.names[row], subjects.kinds[row], rank, *values
             )

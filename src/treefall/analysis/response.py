@@ -47,7 +47,7 @@ class Response:
         self._compiled = compiled
         targets = [target for target in targets if not refusal(target)]
         self.literals = distinct_literals(targets).tolist()
-        self.varying = _downstream(compiled.tape, sources)
+        self.varying = downstream(compiled.tape, sources)
         self._weights: dict[int, tuple[str, float]] = {}  # by slot: where it is, and its upper limit
         for block in blocks_under(compiled, targets):
             marginals = zip(block.slots, block.members, strict=True)
@@ -75,12 +75,35 @@ class Response:
                     if term.slot is not None and term.slot in self.varying:
                         limit = most if term.weight <= most else np.inf
                         self._weights.setdefault(term.slot, (f"a factor of {target.name}", limit))
-        self.tape = _pruned(compiled.tape, [*self._slots, *self._weights])
+        self._limit_branches(targets)
+        self.tape = pruned(compiled.tape, [*self._slots, *self._weights])
         self.diagrams: dict[int, RootDiagram] = {}  # this and the next two are by a literal's place
         self.unsolved: dict[int, str] = {}
         self.sampled: list[int] = list(range(len(self.literals)))
         self.method = "auto"  # of sampling, once it is chosen
         self._place = {literal: place for place, literal in enumerate(self.literals)}
+
+    def _limit_branches(self, targets: Sequence[Target]) -> None:
+        """A branch's probability can pass 1 while the product along its path stays below."""
+        tape = self._compiled.tape
+        # Forks keep their paths' numbers, and not the slots.
+        forks = {
+            term.weight: fork.functional_event
+            for fork in self._compiled.forks
+            for term in fork.paths
+            if term.weight < 1
+        }
+        pending = [term.slot for one in targets for term in one.probability or one.frequency or ()]
+        seen = set()
+        while pending:
+            slot = pending.pop()
+            if slot is None or slot in seen or slot not in self.varying:
+                continue
+            seen.add(slot)
+            if name := forks.get(float(tape.point.values[slot])):
+                self._weights[slot] = f"a branch of {name}", 1.0
+            if slot in tape.steps and tape.steps[slot].operator == "mul":
+                pending += tape.steps[slot].arguments
 
     def compile(self, settings: Settings, deadline: Deadline) -> None:
         if tries_exact(settings):
@@ -119,7 +142,7 @@ class Response:
         events = cone(numbered, self.circuit.roots[self.places(terms)]).origin
         slots = [self._slots[event] for event in events[self._moving[events]].tolist()]
         slots += [term.slot for term in terms if term.slot in self._weights]
-        return set(_pruned(self.tape, slots).steps) & self.varying
+        return set(pruned(self.tape, slots).steps) & self.varying
 
     def scenarios(
         self,
@@ -184,7 +207,7 @@ class Response:
         return found
 
 
-def _downstream(tape: Tape, sources: Iterable[int]) -> set[int]:
+def downstream(tape: Tape, sources: Iterable[int]) -> set[int]:
     changed = set(sources)
     for slot, step in tape.steps.items():
         if not changed.isdisjoint(step.arguments):
@@ -192,7 +215,7 @@ def _downstream(tape: Tape, sources: Iterable[int]) -> set[int]:
     return changed
 
 
-def _pruned(tape: Tape, slots: Iterable[int]) -> Tape:
+def pruned(tape: Tape, slots: Iterable[int]) -> Tape:
     """With only the steps that these slots need."""
     needed, pending = set(), list(slots)
     while pending:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from treefall.analysis.dependence import is_changing
 from treefall.analysis.drivers import measure
 from treefall.circuit.compiled import CompiledModel, Target
 from treefall.errors import UsageError
@@ -39,13 +40,24 @@ class Subjects:
         self._members = {name for block in compiled.blocks for name in block.members}
         self._has_row = np.ones(compiled.circuit.event_count, np.bool_)
         self._index = {name: index for index, name in enumerate(compiled.event_names)}
+        # Only of the groups that paths or phases give several probabilities.
+        self._group_of = {
+            event: parts
+            for parts in compiled.groups.values()
+            if any(self.first_variant(part) != part for part in parts)
+            for event in parts
+        }
         self.others: list[Subject] = []
         for name, parts in compiled.event_parts.items():
             if name in self._index and all(self.first_variant(part) == self._index[name] for part in parts):
                 self._has_row[list(parts)] = False
                 self.others.append(Subject(name, "event", "together", parts))
             else:
-                self.others.append(Subject(name, "member", "either", parts))
+                self._has_row[self.own_variants(name, parts)] = False
+                # A path that collects only the other members still has combinations that hold this one.
+                own = set(parts)
+                more = (x for x in self._group_of.get(parts[0], ()) if self.first_variant(x) in own)
+                self.others.append(Subject(name, "member", "either", tuple(dict.fromkeys((*parts, *more)))))
         for block in compiled.blocks:
             self._has_row[block.events] = False
             self.others += [self._jointly(name, "member", [name]) for name in block.members]
@@ -62,12 +74,25 @@ class Subjects:
         is_variant = number.isdigit() and self._compiled.event_names[event] not in self._compiled.events
         return self._index.get(name, event) if is_variant else event
 
+    def own_variants(self, name: str, events: Iterable[int]) -> list[int]:
+        """Of a member's events, those that stand for it where a path has set it apart from its group."""
+        return [event for event in events if self.first_variant(event) == self._index.get(name)]
+
     def active(self, subject: Subject, below: Flags) -> list[int]:
         """One variant of each of the subject's events: that which a root with these events below it uses."""
+        slots, events = self._compiled.event_slots, subject.events
+        if subject.way == "either" and (own := self.own_variants(subject.name, events)):
+            events = tuple(x for x in own if below[x]) or tuple(x for x in events if x not in own)
+        # A combination that the root lacks has the probability of those of its size that the root has.
+        in_force = {slots[x] for x in self._group_of.get(events[0], ()) if below[x]} if events else set()
+
+        def fit(event: int) -> tuple[bool, bool]:
+            return bool(below[event]), slots[event] in in_force
+
         chosen: dict[int, int] = {}
-        for event in subject.events:
+        for event in events:
             first = self.first_variant(event)
-            if first not in chosen or (below[event] and not below[chosen[first]]):
+            if first not in chosen or fit(event) > fit(chosen[first]):
                 chosen[first] = event
         return list(chosen.values())
 
@@ -113,8 +138,16 @@ class Subjects:
                 raise UsageError(f"{compiled.name}: --group names {name!r}, which is no event or gate{hint}")
             if name not in self._members and compiled.events.get(name, 2) <= 1:
                 raise UsageError(f"{compiled.name}: --group names the house event {name!r}; use --set for it")
-        if any(name not in self._index for name in names):
-            return self._jointly(title, "group", names)
+        members = {other.name for other in self.others if other.way == "either"}
+        if any(name not in self._index or name in members for name in names):
+            subject = self._jointly(title, "group", names)
+            for name, literal in zip(names, subject.literals, strict=True):
+                if is_changing(compiled, name, literal):
+                    raise UsageError(
+                        f"{compiled.name}: --group {title} is no single condition, as {name!r} differs "
+                        "between phases, paths or initiators; group independent basic events, or use --set"
+                    )
+            return subject
         events = (part for name in names for part in compiled.event_parts.get(name, [self._index[name]]))
         return Subject(title, "group", "together", tuple(events))
 

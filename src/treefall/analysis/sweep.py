@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from treefall import clock
+from treefall.analysis.choices import require_fixed_choices
 from treefall.analysis.dependence import inexactness
 from treefall.analysis.drivers import answered, checked_settings, measure
 from treefall.analysis.question import (
     ModelSource,
     Names,
     Values,
+    as_model,
     describe,
     lowered,
     select_targets,
@@ -25,6 +27,8 @@ from treefall.analysis.time_average import average, breaks
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
 from treefall.errors import UsageError
+from treefall.model import Model
+from treefall.model.elements import Parameter
 from treefall.model.spelling import suggestion
 from treefall.results.distribution import student_quantile
 from treefall.results.slopes import HIGH, LOW, VALUE, Span, number, point, shortfall, span_of
@@ -60,9 +64,17 @@ def sweep(
     each curve then has its time average. `options` are the fields of `Settings`.
     """
     began, settings = time.perf_counter(), checked_settings("sweep", options)
-    compiled = lowered(model, mission_time, set)
+    named = None if isinstance(model, CompiledModel) else as_model(model)
+    swept, others = over, set
+    if named is not None and _is_more_than_one_number(named, over, set or {}):
+        swept, others = f"[{over}]", {name: value for name, value in (set or {}).items() if name != over}
+        named = _with_parameter(named, over, swept)
+    compiled = lowered(named or model, mission_time, others)
     targets, totals = select_targets(compiled, target), () if target else compiled.totals
-    run = _Run(compiled, [*targets, *totals], over, settings)
+    if named is not None:
+        node = ("system-mission-time", "") if over == MISSION_TIME else ("parameter", over)
+        require_fixed_choices(named, targets, set or (), lambda x: (x.operator, x.name) == node, over)
+    run = _Run(compiled, [*targets, *totals], over, swept, settings)
     if values is None and over == MISSION_TIME:
         start, stop = 0.0 if start is None else start, run.current if stop is None else stop
     run.at = _grid(over, values, start, stop, points, log)
@@ -78,10 +90,10 @@ def sweep(
 
 class _Run:
     def __init__(
-        self, compiled: CompiledModel, targets: Sequence[Target], over: str, settings: Settings
+        self, compiled: CompiledModel, targets: Sequence[Target], over: str, swept: str, settings: Settings
     ) -> None:
         self._compiled, self._targets, self._over, self._settings = compiled, targets, over, settings
-        self._slots, self._events = _swept(compiled, over)
+        self._slots, self._events = _swept(compiled, swept)
         self._response = Response(compiled, targets, self._slots, self._events)
         self.current = float(compiled.tape.point.values[self._slots[0]]) if self._slots else None
         self.at = np.empty(0)
@@ -221,6 +233,27 @@ class _Run:
         return bool((shortfall(self._curves[id(terms)], self._settings) <= 1).all())
 
 
+def _is_more_than_one_number(model: Model, name: str, values: Values) -> bool:
+    """Whether this is a basic event that is also an initiator, or that a path or a phase sets."""
+    event = model.basic_events.get(name)
+    if event is None or name in model.parameters or (event.probability is None and name not in values):
+        return False
+    return any(getattr(one, "event", None) == name for one in model.initiators.values()) or any(
+        (step.operator, step.name) == ("set-basic-event", name) for _, step in model.instructions()
+    )
+
+
+def _with_parameter(model: Model, event: str, name: str) -> Model:
+    """The parameter then reaches just what `--set` would."""
+    parameter = Parameter(name, 0.5)
+    changed = replace(model.basic_events[event], probability=parameter.as_expression())
+    return replace(
+        model,
+        basic_events={**model.basic_events, event: changed},
+        parameters={**model.parameters, name: parameter},
+    )
+
+
 def _swept(compiled: CompiledModel, over: str) -> tuple[list[int], list[int]]:
     """The slots and the circuit events that take the swept value."""
     steps = compiled.tape.steps
@@ -232,7 +265,9 @@ def _swept(compiled: CompiledModel, over: str) -> tuple[list[int], list[int]]:
     if slots:
         return slots, []
     if over in compiled.event_names:
-        return [], list(compiled.event_parts.get(over, [compiled.event_names.index(over)]))
+        event = compiled.event_names.index(over)
+        if compiled.event_parts.get(over, [event])[0] == event:
+            return [], [event]
     if over in compiled.events:
         raise UsageError(
             f"--over {over} is not an independent basic event; sweep a parameter of its probability"

@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 
 from treefall import clock
+from treefall.analysis.choices import require_fixed_choices
 from treefall.analysis.dependence import inexactness
 from treefall.analysis.drivers import answered, checked_settings, measure
-from treefall.analysis.question import ModelSource, Names, Values, describe, lowered, select_targets
+from treefall.analysis.question import ModelSource, Names, Values, as_model, describe, lowered, select_targets
 from treefall.analysis.response import Response, Scenarios
 from treefall.analysis.variance_shares import FEWEST_SAMPLES, FOLDS, Moments, variance_shares
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
 from treefall.errors import UsageError
+from treefall.model.operators import MEANS
 from treefall.model.spelling import listed
 from treefall.results.distribution import summarise
 from treefall.results.estimate import Estimate
@@ -62,8 +64,11 @@ def uncertainty(
         raise UsageError(f"--samples is {samples!r}; it must be a whole number from 2 to 1e9")
     if design not in DESIGNS:
         raise UsageError(f"--design is {design!r}; choose from {', '.join(DESIGNS)}")
-    compiled = lowered(model, mission_time, set)
+    named = None if isinstance(model, CompiledModel) else as_model(model)
+    compiled = lowered(named or model, mission_time, set)
     targets, totals = select_targets(compiled, target), () if target else compiled.totals
+    if named is not None:
+        require_fixed_choices(named, targets, set or (), lambda x: x.operator in MEANS, "an uncertain value")
     runs = [_Run(compiled, [*targets, *totals], settings, design)]
 
     def solve() -> None:
@@ -100,9 +105,10 @@ class _Run:
         self, compiled: CompiledModel, targets: Sequence[Target], settings: Settings, design: str
     ) -> None:
         self._compiled, self.targets, self.settings, self._design = compiled, targets, settings, design
-        self._response = Response(compiled, targets, [one.slot for one in compiled.tape.deviates])
-        steps = self._response.tape.steps
         # A deviate whose own arguments differ between paths has several slots, and still one draw.
+        drawn = [slot for slot, step in compiled.tape.steps.items() if step.deviate >= 0]
+        self._response = Response(compiled, targets, drawn)
+        steps = self._response.tape.steps
         self._slots = {step.deviate: slot for slot, step in reversed(steps.items()) if step.deviate >= 0}
         self._sums: list[tuple[Term, ...]] = []
         self._done: list[_Replicate] = []
@@ -171,8 +177,10 @@ class _Run:
         if self._slots and first < max(_REGRESSED, FOLDS * self._size):
             means, kept = self._response.tape.point.values, slice(min(done, _REGRESSED // FOLDS))
             drawn = np.array([scenarios.values[slot][kept] - means[slot] for slot in self._slots.values()])
-            centre = self._point[:, None] if len(self._point) else 0.0
-            moments = Moments.of(ranks[:, kept], drawn, values[:, kept] - centre)
+            centre = self._point[:, None] if len(self._point) else np.zeros((1, 1))
+            # Scaled, since the square of a very rare result underflows.
+            unit = np.where(centre > 0, np.sqrt(centre), 1.0)
+            moments = Moments.of(ranks[:, kept], drawn, (values[:, kept] - centre) / unit)
         return _Replicate(values, noise, moments, scenarios.capped, min(done, scenarios.any_capped))
 
     def _quantified(

@@ -44,7 +44,7 @@ def summarise(
         if len(starts) == 1:
             return np.inf
         residuals = np.add.reduceat(terms - terms.mean(), starts)
-        return float(np.sqrt((residuals**2).sum() / (count**2 - (sizes**2).sum())))
+        return _length(residuals) / float(np.sqrt(count**2 - (sizes**2).sum()))
 
     if noise is None and is_constant:
         mean, error, reach = float(raw[0]), 0.0, (0.0, 0.0)
@@ -85,7 +85,7 @@ def summarise(
         mean_low=float(max(0.0, mean - reach[0])),
         mean_high=float(mean + reach[1]),
         std_error=error,
-        std_dev=0.0 if is_constant else float(values.std(ddof=min(1, count - 1))),
+        std_dev=0.0 if is_constant else _length(values - values.mean()) / max(1, count - 1) ** 0.5,
         p05=p05.value,
         p05_low=p05.low,
         p05_high=p05.high,
@@ -118,6 +118,12 @@ def _denoised(raw: Floats, noise: Floats) -> tuple[Floats, float]:
     share = float(min(1.0, added / roots.var()))
     shrunk = (roots.mean() + np.sqrt(1 - share) * (roots - roots.mean())) ** 2
     return shrunk * (raw.mean() / shrunk.mean()), share
+
+
+def _length(terms: Floats) -> float:
+    """The root of the sum of squares, even where those would underflow."""
+    largest = float(np.abs(terms).max())
+    return largest and largest * float(np.sqrt(((terms / largest) ** 2).sum()))
 
 
 def _ratio(top: float, bottom: float) -> float:
