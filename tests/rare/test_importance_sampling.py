@@ -180,6 +180,16 @@ def test_weighted_trials_estimate_any_function_of_the_failing_states():
         assert np.mean(sums) == pytest.approx(oracle.probabilities(joint)[0], abs=error)
 
 
+@pytest.mark.parametrize("p", [1e-3, 0.3, 0.7])
+@pytest.mark.parametrize("negated", [0, 1])
+def test_weighted_trials_of_a_single_event_weigh_its_probability(p, negated):
+    builder = CircuitBuilder()
+    circuit = builder.build([builder.event(p) ^ negated])
+    states, weights = next(weighted_trials(circuit, Settings(), Deadline(60)))
+    assert oracle.evaluate(circuit, states).all()
+    assert weights.sum() == pytest.approx(1 - p if negated else p)
+
+
 def test_tiny_weights_keep_their_spread():
     weights = np.random.default_rng(4).random(1000)
     plain, tiny = (

@@ -40,6 +40,10 @@ def weighted_trials(
         return
     while target.roots[0] == TRUE:
         yield plain_states(trials), np.full(trials, 1 / trials)
+    while not target.gate_count:  # one event, perhaps negated, which the walk cannot start from
+        negated, event, states = target.roots[0] & 1, target.origin[0], plain_states(trials)
+        states[event] = negated == (circuit.p[event] > 0.5)
+        yield states, np.full(trials, (target.q if negated else target.p)[0] / trials)
 
     training = replace(settings, method="auto", trials=None, abs_error=None, rel_error=_TRAINING_ERROR)
     drawers, allowed = Drawers(settings), deadline.share(deadline.remaining / 2)
