@@ -4,6 +4,7 @@ import pytest
 
 import treefall
 from treefall import Model, ModelError, UsageError, fork, path, set_value
+from treefall.analysis.survey import gather
 from treefall.model.event_tree import Instruction
 
 
@@ -96,4 +97,6 @@ def test_a_choice_of_instructions_cannot_vary():
         treefall.sweep(model, over="level", values=[0, 1])
     with pytest.raises(ModelError, match="'if' instruction tests an uncertain value"):
         treefall.uncertainty(model)
+    [study] = gather([model], "s2", None, None, {}, print).surveys[0].studies
+    assert "tests an uncertain value" in study.reasons["uncertainty"]
     assert treefall.uncertainty(model, set={"level": 1})["s2"].mean == pytest.approx(0.25)

@@ -6,7 +6,12 @@ from treefall.circuit.compiled import Target
 from treefall.errors import ModelError, Problem
 from treefall.model import Model
 from treefall.model.expression import Expression, Value
+from treefall.model.operators import MEANS
 from treefall.model.ordering import dependency_order
+
+
+def require_certain_choices(model: Model, targets: Sequence[Target], fixed: Collection[str]) -> None:
+    require_fixed_choices(model, targets, fixed, lambda node: node.operator in MEANS, "an uncertain value")
 
 
 def require_fixed_choices(

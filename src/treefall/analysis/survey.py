@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from treefall.analysis.choices import require_certain_choices
 from treefall.analysis.cut_sets import cut_sets
 from treefall.analysis.importance import importance
 from treefall.analysis.quantify import quantify, stream
@@ -223,6 +224,7 @@ class Survey:
         return importance(self.compiled, target=row.name, **options)
 
     def _uncertainty(self, row: Result, seconds: float) -> Table[Any]:
+        require_certain_choices(self.model, select_targets(self.compiled, row.name), self.values)
         return uncertainty(self.compiled, target=row.name, **self._sampling(seconds))
 
     def _limits(self, seconds: float) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from treefall import clock
-from treefall.analysis.choices import require_fixed_choices
+from treefall.analysis.choices import require_certain_choices
 from treefall.analysis.dependence import inexactness
 from treefall.analysis.drivers import answered, checked_settings, measure
 from treefall.analysis.question import ModelSource, Names, Values, as_model, describe, lowered, select_targets
@@ -22,7 +22,6 @@ from treefall.analysis.variance_shares import FEWEST_SAMPLES, FOLDS, Moments, va
 from treefall.circuit.compiled import CompiledModel, Target, Term
 from treefall.circuit.graph import Floats
 from treefall.errors import UsageError
-from treefall.model.operators import MEANS
 from treefall.model.spelling import listed
 from treefall.results.distribution import summarise
 from treefall.results.estimate import Estimate
@@ -68,7 +67,7 @@ def uncertainty(
     compiled = lowered(named or model, mission_time, set)
     targets, totals = select_targets(compiled, target), () if target else compiled.totals
     if named is not None:
-        require_fixed_choices(named, targets, set or (), lambda x: x.operator in MEANS, "an uncertain value")
+        require_certain_choices(named, targets, set or ())
     runs = [_Run(compiled, [*targets, *totals], settings, design)]
 
     def solve() -> None:
