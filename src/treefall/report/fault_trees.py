@@ -208,7 +208,9 @@ class _Artist:
         event = self._model.basic_events[name]
         if not event.attributes.keys().isdisjoint((EXCLUSIVE, TABLE, COPULA, SUM_PRODUCT)):
             return svg.text(21, 16, "correlated")
-        return svg.text(21, 16, "CCF") if event.probability is None else ""
+        groups = self._model.common_cause_groups.values()
+        is_member = event.probability is None and any(name in group.members for group in groups)
+        return svg.text(21, 16, "CCF") if is_member else ""
 
     def _transfer(self, node: Node) -> str:
         shape = _shape("transfer", is_gate=True)
