@@ -175,3 +175,12 @@ def test_a_refusal_explains_itself_and_writes_nothing(tmp_path, capsys, argument
     assert main(["convert", plant, "-o", str(tmp_path / arguments[0]), *arguments[1:]]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", [".xml", ".ftp"])
+def test_the_rare_side_of_an_added_event_keeps_its_digits(suffix, tmp_path):
+    model = treefall.Model()
+    states = model.exclusive_states("mode", {"day": 0.5, "night": 0.5, "odd": 1e-25})
+    model.gate("top", states[2] & model.basic_event("pump", 0.1))
+    treefall.convert(model, tmp_path / f"out{suffix}", form="aig")
+    assert treefall.quantify(tmp_path / f"out{suffix}")["top"].probability == pytest.approx(1e-26, 1e-9, 0)

@@ -10,6 +10,8 @@ from treefall.model.elements import BasicEvent
 from treefall.model.formula import Formula, constant
 from treefall.model.model import Model
 
+_ROUNDING = 1e-12
+
 
 def fault_tree(circuit: Circuit, names: Names, source: Model, varying: Container[str]) -> Model:
     """Events keep their definitions in `source`, but for the `varying` and new ones, which get a number."""
@@ -17,14 +19,17 @@ def fault_tree(circuit: Circuit, names: Names, source: Model, varying: Container
     model = Model(source.name, source.label, parameters=parameters, targets=list(names.roots))
     taken = {name.casefold() for name in (*names.events, *names.roots)}
     image: list[Formula | str] = [constant(False), constant(True)]
-    for name, p in zip(names.events, circuit.p.tolist(), strict=True):
-        event = source.basic_events.get(name)
+    for name, p, q in zip(names.events, circuit.p.tolist(), circuit.q.tolist(), strict=True):
+        event, is_complement = source.basic_events.get(name), False
         if event is None or event.probability is None or name in varying:
-            event = BasicEvent(name, p)
+            # A file holds p alone, and 1 - p would lose the digits of a tiny q.
+            if is_complement := abs(1 - p - q) > _ROUNDING * q:
+                name = next(_free_names(f"{name}-not", taken))
+            event = BasicEvent(name, q if is_complement else p)
         if name in names.roots:
             name = next(_free_names(f"{name}-", taken))
         model.add(replace(event, name=name, container="", private=False))
-        image += name, Formula("not", (name,))
+        image += (name, Formula("not", (name,)))[:: -1 if is_complement else 1]
     tops = dict(zip(circuit.roots.tolist(), names.roots, strict=True))
     fresh = _free_names("g", taken)
     for gate, threshold in enumerate(circuit.threshold.tolist()):
