@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import zipfile
 
 import pytest
 from modelling import answers
@@ -87,6 +88,8 @@ def test_only_open_psa_files_are_joined(samples, xml):
         ("pumps.JSInp", '2}, "gatelist"', '2}, "gates"', "tree 5 lists no gates, and its numgates is 2"),
         ("pumps.JSInp", '"gtid": 1', '"gtid": 2', "top gate 2 of tree 6 is undefined"),
         ("pumps_Subs/pumps.BEI", "2.000E-001", "2,000E-001", ":4: the row of '1B-PUMP' has 18"),
+        ("pumps_Subs/pumps.SQA", " , ", " ; ", "SQA:4: the fields are separated by semicolons or tabs"),
+        ("pumps_Subs/pumps.ETA", ", ", "\t", "ETA:2: the fields are separated by semicolons or tabs"),
         ("pumps_Subs/pumps.BEI", "INJECT", "", ":9: the row has no event name"),
         ("pumps_Subs/pumps.FTL", "NOR", "XOR", ":12: gate 'NO-BYPASS' has the type 'XOR'"),
         ("pumps_Subs/pumps.SQL", "TANK .", "TANK", "does not end with a full stop"),
@@ -124,7 +127,19 @@ def test_damage_is_refused_with_its_place(samples, edit, refusal, file, old, new
         ("pumps_Subs/pumps.BEI", ", C,", ", N,", "'BYPASS': a frequency in a fault tree"),
         ("pumps_Subs/pumps.BEI", ", C,", ", S,", "'BYPASS': the .FTL file lacks this tree's logic"),
         ("pumps_Subs/pumps.FTL", "INJECT     OR", "TOP OR", "'INJECT': no gate bears the name of this tree"),
-        ("pumps_Subs/pumps.SQA", "2 ,", "02 ,", "'LEAKS-02': a sequence of the .SQA file with no logic"),
+        (
+            "pumps_Subs/pumps.SQA",
+            "2 ,",
+            "02 , DAMAGE\n2 ,",
+            "'LEAKS-02': a sequence of the .SQA file with no logic",
+        ),
+        ("pumps_Subs/pumps.SQA", "2 , DAMAGE , 1.000E-001", "", "'LEAKS-2': the .SQA file lacks"),
+        (
+            "pumps_Subs/pumps.FTL",
+            "\nTANK       CONT NO-BYPASS\nNO-BYPASS  NOR  BYPASS\n^EOS\n",
+            "",
+            "cut short",
+        ),
         ("pumps_Subs/pumps.ETA", "DEMO=", "DEMO=\nLEAKS, BYPASS", "'LEAKS': the .ETA file names several"),
         ("pumps.MARD", "pumps.SQA", "other.SQA", "with the end states, is missing"),
         ("pumps.JSInp", '"calctype": "X"', '"calctype": "Q"', "'BYPASS': the calculation type 'Q'"),
@@ -193,3 +208,17 @@ def test_the_stored_value_of_a_tree_without_logic_follows_a_what_if_value(sample
 def test_end_states_match_in_any_case_and_any_member_opens_the_project(samples, edit):
     edit(samples / "pumps_Subs/pumps.SQA", "DAMAGE", "Cooled")
     assert answers(load(samples / "pumps_Subs/pumps.BEI"))["COOLED"] == pytest.approx(COOLED + DAMAGE)
+
+
+def test_a_project_opens_from_either_folder_after_a_spreadsheet_and_macos(samples, edit):
+    edit(samples / "pumps_Subs/pumps.BEI", "DEMO =", "DEMO =,,,,")
+    edit(samples / "pumps_Subs/pumps.SQA", "\n=", "\n=,,")
+    (samples / "._pumps.MARD").write_bytes(b"\0\5\26\7")
+    for folder in (samples, samples / "pumps_Subs"):
+        assert answers(load(folder))["DAMAGE"] == pytest.approx(DAMAGE)
+
+
+def test_a_zip_archive_is_named_as_such_whatever_shows_through(samples, refusal):
+    with zipfile.ZipFile(samples / "project.zip", "w", zipfile.ZIP_STORED) as archive:
+        archive.write(samples / "pumps.ftp", "pumps.ftp")
+    assert refusal(samples / "project.zip").endswith("is a zip archive, so unpack it first")

@@ -219,3 +219,30 @@ def test_a_group_takes_members_defined_elsewhere_or_says_that_it_does_not(xml, t
     save(model, tmp_path / "copy.xml")
     for one in (model, load(tmp_path / "copy.xml")):
         assert answers(one)["Top"] == pytest.approx(0.01 if apart else 0.02 + 0.98 * 0.08**2)
+
+
+def test_an_unnamed_substitution_replaces_no_other(xml):
+    rule = f'<hypothesis>{A}</hypothesis><target><constant value="false"/></target></define-substitution>'
+    names = ["", 'name="substitution-1"', 'name="substitution-4"', ""]
+    model = load(xml(tree(A) + "".join(f"<define-substitution {name}>{rule}" for name in names), a=0.1))
+    assert [*model.substitutions] == [
+        "substitution-1_",
+        "substitution-1",
+        "substitution-4",
+        "substitution-4_",
+    ]
+
+
+def test_validation_lists_each_slip_on_its_own_line(xml):
+    body = """<define-basic-event name="x">0.1</define-basic-event>
+        <define-house-event name="h">true</define-house-event>
+        <define-rule name="r"><label>0.1</label>
+          <collect-expression><float value="-1"/></collect-expression>
+          <set-basic-event name="x"><float value="2"/></set-basic-event></define-rule>
+        <define-CCF-group name="g" model="MGL"><members><basic-event name="c"/><basic-event name="d"/>
+          </members><distribution><float value=".1"/></distribution>
+          <factor level="2.5"><float value=".2"/></factor></define-CCF-group>"""
+    errors = {one.line: one.message for one in validate(xml(body)).findings if one.severity == "error"}
+    expected = {2: "'0.1' stands", 3: "'true' stands", 5: "below 0", 6: "outside [0, 1]", 9: "not a whole"}
+    assert errors.keys() == expected.keys()
+    assert all(words in errors[line] for line, words in expected.items())

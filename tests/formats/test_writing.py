@@ -71,3 +71,15 @@ def test_a_sequence_renamed_for_cafta_is_named(tmp_path):
     notes = save(model, tmp_path / "out.ftp")
     renamed = load(tmp_path / "out.ftp").targets[1]
     assert f"'Melt' as '{renamed}'" in notes[0]
+
+
+def test_names_that_look_alike_stay_apart(tmp_path):
+    model, names = Model(), ["a", "a ", " a", "a\xa0", "main.a"]
+    events = [model.basic_event(name, 0.1 * place) for place, name in enumerate(names, 1)]
+    gates = [model.gate(f"of {event.name}", event) for event in events]
+    tree = model.event_tree(" E", split(gates[0], success="S", failure="S "))
+    model.initiator("I", tree, model.house_event("on", True))
+    save(model, tmp_path / "out.xml")
+    copy = load(tmp_path / "out.xml")
+    assert [copy.gates[gate.name].formula.names() for gate in gates] == [(name,) for name in names]
+    assert answers(copy) == pytest.approx({"S": 0.9, "S ": 0.1, "I total": 1, "total": 1})

@@ -7,7 +7,7 @@ from modelling import answers, holds, random_model
 
 from treefall.circuit.lowering import lower
 from treefall.errors import ModelError, UsageError
-from treefall.model import Model, any_of, at_least, exponential, inhibit
+from treefall.model import Model, any_of, at_least, exponential, histogram, imply, inhibit, split
 from treefall.model.elements import Substitution
 
 
@@ -105,3 +105,36 @@ def test_an_exchange_refuses_only_what_it_touches():
     compiled = lower(substituted(("b",), "r"))
     assert ["'Rule'" in (target.refusal or "") for target in compiled.targets] == [True, False, False]
     assert [compiled.event_names[index] for index in compiled.substitutions[0].source] == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda m, a: imply([a, a], a), "is not an event"),
+        (lambda m, a: m.common_cause_group("g", ["x", "y"], 0.1, {0.9, 0.1}, "alpha-factor"), "in order"),
+        (lambda m, a: m.common_cause_group("g", ["x", "a"], 0.1, 0.1), "already defined"),
+        (lambda m, a: m.common_cause_group("g", ["x", "x"], 0.1, 0.1), "twice"),
+        (lambda m, a: histogram(0, [(1, 0.1, 2), (0.2, 3, 0.3)]), "is a pair"),
+        (lambda m, a: m.gate("G", a, label=None), "must be text"),
+        (lambda m, a: m.gate("G", a, attributes={1: "x"}), "an attribute needs a name"),
+        (lambda m, a: split(~a, success="S", failure="F"), "as a gate first"),
+        (lambda m, a: split(a, success="", failure="F"), "a sequence needs a name"),
+        (lambda m, a: m.event_tree("E", "S", end_states=["S"]), "maps each end state"),
+        (lambda m, a: m.initiator("I", None), "starts an event tree"),
+        (lambda m, a: m.alignment("Y", {"p": (1, [a])}), "takes .fraction"),
+    ],
+)
+def test_a_slip_is_refused_and_leaves_nothing_behind(slip, message):
+    model = Model()
+    with pytest.raises((UsageError, ModelError), match=message):
+        slip(model, model.basic_event("a", 0.1))
+    assert [*model.basic_events, *model.common_cause_groups, *model.gates] == ["a"]
+
+
+def test_a_name_misspelt_in_a_later_edit_is_reported():
+    model = Model()
+    gate = model.gate("G", model.basic_event("pump", 0.1))
+    lower(model)
+    gate.formula |= "pumq"
+    with pytest.raises(ModelError, match="undefined event 'pumq'"):
+        lower(model)

@@ -89,6 +89,7 @@ def _validated(reading: Reading, hours: float, values: Mapping[str, float | bool
         errors += checks.value_problems(changed, hours)
         # In a model with other errors the values have not been applied.
         errors += checks.missing_probabilities(changed) if not (errors and values) else []
+        errors += checks.instruction_problems(model) if errors else []
         for kind in (advice.unused, advice.oddities, advice.cautions):
             warnings += _first(kind(model))
     if not errors:

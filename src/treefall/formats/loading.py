@@ -119,11 +119,14 @@ def _paths(paths: Paths) -> list[Path]:
 
 
 def _project_file(path: Path) -> Path:
-    """A folder stands for the one MAR-D project in it."""
+    """A folder stands for the one MAR-D project in it: its list of members, or else the members."""
     try:
-        projects = [entry for entry in path.iterdir() if entry.suffix.lower() == ".mard"]
+        # macOS leaves a hidden twin, `._name`, beside each file that it copies or zips.
+        entries = [entry for entry in path.iterdir() if not entry.name.startswith(".")]
     except (OSError, ValueError):
         return path
+    lists, logic = ([one for one in entries if one.suffix.lower() == suffix] for suffix in (".mard", ".ftl"))
+    projects = lists or logic
     if len(projects) != 1:
         raise ModelError(Problem("is a folder; name a model file, or the .MARD file of a project", str(path)))
     return projects[0]
@@ -142,6 +145,5 @@ def _format(path: Path, text: str) -> str:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix not in _SUFFIXES:
         formats = "Open-PSA XML, SAPHSOLVE JSInp, CAFTA FTP or a SAPHIRE MAR-D project"
-        advice = "; it is a zip archive, so unpack it first" if text.startswith("PK\x03\x04") else ""
-        raise ModelError(Problem(f"is not in a known format: {formats}{advice}", str(path)))
+        raise ModelError(Problem(f"is not in a known format: {formats}", str(path)))
     return _SUFFIXES[suffix]

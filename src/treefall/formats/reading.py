@@ -118,6 +118,8 @@ class Reading:
             raise self.fatal(
                 f"cannot be read: {getattr(error, 'strerror', None) or error}", str(path)
             ) from None
+        if data.startswith(b"PK\x03\x04"):
+            raise self.fatal("is a zip archive, so unpack it first", str(path))
         self.size += len(data)
         text = self._decoded(data, str(path))
         # Marks recur where files were joined, and DOS editors end a file with Ctrl-Z.

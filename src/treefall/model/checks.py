@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from treefall.errors import ModelError, Problem
 from treefall.model import common_cause, limits
@@ -56,6 +57,22 @@ def value_problems(model: Model, mission_time: float | None = None) -> Iterator[
             continue  # an undefined parameter or a cycle, which is reported as such
         if (mission_time is not None or slot not in tape.timed) and (fault := tape.fault(slot, most)):
             yield range_problem(owner, what, fault)
+
+
+def instruction_problems(model: Model) -> Iterator[Problem]:
+    """Plain numbers out of range. Lowering finds these and more, but only in a model that is sound."""
+    frequencies = frequency_events(model)
+    for owner, step in model.instructions():
+        if not isinstance(step.value, float) or step.operator not in (
+            "collect-expression",
+            "set-basic-event",
+        ):
+            continue
+        is_probability = step.operator == "set-basic-event" and step.name not in frequencies
+        if step.value < 0 or (is_probability and step.value > 1):
+            wanted = "outside [0, 1]" if is_probability else "below 0"
+            problem = owner.problem(f"has a <{step.operator}> of {step.value:g}, which is {wanted}")
+            yield replace(problem, line=step.line or problem.line)
 
 
 def range_problem(owner: Element, what: str, fault: str) -> Problem:

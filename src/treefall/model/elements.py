@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from treefall.errors import Problem
+from treefall.errors import Problem, UsageError
 from treefall.model.expression import Expression, Numeric, Value
 from treefall.model.formula import Formula, Logical
 
@@ -12,6 +12,12 @@ class TypedText(str):
     """The value of an attribute that also declares a type."""
 
     declared_type: str
+
+
+def checked_name(name: object, kind: str) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise UsageError(f"{'an' if kind[0] in 'aeiou' else 'a'} {kind} needs a name, not {name!r}")
+    return name
 
 
 @dataclass(eq=False, slots=True)

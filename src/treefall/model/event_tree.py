@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from treefall.errors import UsageError
-from treefall.model.elements import BasicEvent, Element, Gate, HouseEvent, Parameter
+from treefall.model.elements import BasicEvent, Element, Gate, HouseEvent, Parameter, checked_name
 from treefall.model.expression import Quantity, Value, as_value
 from treefall.model.formula import Formula, Logical, Operand, as_formula, constant
 from treefall.model.node import Node
@@ -138,9 +138,12 @@ Continuation: TypeAlias = Branch | str
 
 def fork(functional_event: str, /, **paths: Continuation) -> Branch:
     """A path for each state of the functional event. A string stands for the sequence of that name."""
+    checked_name(functional_event, "functional event")
     if not paths:
         raise UsageError(f"the fork on '{functional_event}' has no paths")
-    states = tuple(replace(path(then=branch), state=state) for state, branch in paths.items())
+    states = tuple(
+        replace(path(then=branch), state=checked_name(state, "state")) for state, branch in paths.items()
+    )
     return Branch("fork", states, functional_event)
 
 
@@ -148,12 +151,14 @@ def path(*steps: "Logical | Quantity | Instruction", then: Continuation) -> Bran
     """Collect formulas, multiply by numbers or expressions, or set values; and then go on."""
     if not isinstance(then, Branch | str):
         raise UsageError(f"{then!r} is not a fork, a path or the name of a sequence")
-    rest = Branch("sequence", name=then) if isinstance(then, str) else then
+    rest = Branch("sequence", name=checked_name(then, "sequence")) if isinstance(then, str) else then
     return replace(rest, instructions=(*map(_instruction, steps), *rest.instructions))
 
 
 def split(system: Gate | BasicEvent, *, success: Continuation, failure: Continuation) -> Branch:
     """The usual two-way fork, on an event that is true when the system fails."""
+    if not isinstance(system, Gate | BasicEvent | HouseEvent):
+        raise UsageError(f"split takes a gate or an event, not {system!r}; define a formula as a gate first")
     return fork(system.name, success=path(~system, then=success), failure=path(system, then=failure))
 
 

@@ -147,4 +147,7 @@ def beta(alpha: Quantity, beta: Quantity) -> Expression:
 
 def histogram(start: Quantity, bins: Iterable[tuple[Quantity, Quantity]]) -> Expression:
     """Each bin is (upper bound, value), and is drawn in proportion to its width."""
-    return apply("histogram", start, *(part for pair in bins for part in pair))
+    pairs = [tuple(pair) if isinstance(pair, Iterable) else (pair,) for pair in bins]
+    if any(len(pair) != 2 for pair in pairs):
+        raise UsageError("each bin of a histogram is a pair: (upper bound, value)")
+    return apply("histogram", start, *(part for pair in pairs for part in pair))

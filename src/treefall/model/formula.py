@@ -92,16 +92,16 @@ def cardinality(low: int, high: int, *operands: "Operand | Iterable[Operand]") -
 
 
 def iff(left: Operand, right: Operand) -> Formula:
-    return Formula("iff", _arguments((left, right)))
+    return Formula("iff", (_argument(left), _argument(right)))
 
 
 def imply(premise: Operand, conclusion: Operand) -> Formula:
-    return Formula("imply", _arguments((premise, conclusion)))
+    return Formula("imply", (_argument(premise), _argument(conclusion)))
 
 
 def inhibit(cause: Operand, condition: Operand) -> Formula:
     """An AND whose second input is drawn as a condition."""
-    return Formula("inhibit", _arguments((cause, condition)))
+    return Formula("inhibit", (_argument(cause), _argument(condition)))
 
 
 def count_fault(formula: Formula) -> str | None:

@@ -1,6 +1,6 @@
 """A whole model: tables of definitions, and the methods that build one in Python."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from treefall.model.elements import (
     HouseEvent,
     Parameter,
     Substitution,
+    checked_name,
 )
 from treefall.model.event_tree import (
     END_STATE,
@@ -145,11 +146,18 @@ class Model:
         **notes: Any,
     ) -> tuple[BasicEvent, ...]:
         """Define the members, each of total `probability`, and return them."""
+        if isinstance(factors, Set | Mapping | str):
+            raise UsageError(f"common-cause group '{name}' takes its factors in order, not as {factors!r}")
         values = tuple(map(as_value, factors if isinstance(factors, Iterable) else [factors]))
-        group = self.add(
-            CommonCauseGroup(name, model, tuple(members), as_value(probability), values, **notes)
-        )
-        return tuple(self.add(BasicEvent(member)) for member in group.members)
+        group = CommonCauseGroup(name, model, tuple(members), as_value(probability), values, **notes)
+        # A refused group must leave nothing behind, or an event defined earlier would become its member.
+        events = tuple(map(BasicEvent, group.members))
+        for element in (group, *events):
+            self._require_new(element)
+        if len(set(group.members)) < len(events):
+            raise ModelError(group.problem("lists a member twice"))
+        self.add(group)
+        return tuple(map(self.add, events))
 
     def exclusive_states(self, name: str, states: Mapping[str, Quantity]) -> tuple[BasicEvent, ...]:
         """Define events of which one at most is true, each with its probability, and return them."""
@@ -208,7 +216,10 @@ class Model:
         for column in merged_order([[fork.name] for fork in forks] + pairs):
             tree.functional_events[column] = FunctionalEvent(column)
         tree.sequences = {end.name: Sequence(end.name) for end in branches if end.operator == "sequence"}
+        if not isinstance(end_states, Mapping | None):
+            raise UsageError(f"end_states maps each end state to its sequences, and cannot be {end_states!r}")
         for state, sequences in (end_states or {}).items():
+            checked_name(state, "end state")
             for sequence in [sequences] if isinstance(sequences, str) else sequences:
                 if sequence not in tree.sequences:
                     raise UsageError(
@@ -222,6 +233,8 @@ class Model:
         self, name: str, tree: EventTree | str, frequency: "Quantity | Event | None" = None, **notes: Any
     ) -> Initiator:
         """`frequency` may be a gate, whose events then stay shared with the tree's."""
+        if not isinstance(tree, EventTree | str):
+            raise UsageError(f"initiator '{name}' starts an event tree, as event_tree returns, not {tree!r}")
         initiator = Initiator(name, tree if isinstance(tree, str) else tree.name, **notes)
         if isinstance(frequency, Event):
             initiator.event = frequency.name
@@ -233,18 +246,25 @@ class Model:
         self, name: str, phases: Mapping[str, tuple[float, Iterable[Instruction]]], **notes: Any
     ) -> Alignment:
         """Each phase has its fraction of the time and its `set_value` steps."""
-        parts = tuple(Phase(phase, float(share), tuple(steps)) for phase, (share, steps) in phases.items())
-        return self.add(Alignment(name, parts, **notes))
+        return self.add(Alignment(name, tuple(_phase(*item) for item in phases.items()), **notes))
 
     def add(self, element: AnyElement) -> AnyElement:
         """Add any definition under a name not yet taken."""
-        if not isinstance(element.name, str) or not element.name.strip():
-            raise UsageError(f"a {element.kind} needs a name, not {element.name!r}")
-        if (earlier := self.namesake(element)) is not None:
-            raise ModelError(element.problem(f"is already defined, as a {earlier.kind}"))
+        self._require_new(element)
         self.table(element)[element.name] = element
         self.checked = False
         return element
+
+    def _require_new(self, element: Element) -> None:
+        name, notes = checked_name(element.name, element.kind), element.attributes
+        if not isinstance(element.label, str):
+            raise UsageError(f"the label of '{name}' must be text, not {element.label!r}")
+        if not isinstance(notes, Mapping):
+            raise UsageError(f"the attributes of '{name}' must be a dictionary, not {notes!r}")
+        for key in notes:
+            checked_name(key, "attribute")
+        if (earlier := self.namesake(element)) is not None:
+            raise ModelError(element.problem(f"is already defined, as a {earlier.kind}"))
 
     def table(self, element: Element) -> dict[str, Any]:
         return getattr(self, _TABLES[type(element)])
@@ -303,3 +323,15 @@ class Model:
         for owner, instruction in self.instructions():
             if instruction.value is not None and not isinstance(instruction.value, Formula):
                 yield owner, instruction.value
+
+
+def _phase(name: str, content: Any) -> Phase:
+    try:
+        share, steps = content
+        phase = Phase(name, float(share), tuple(steps))
+    except (TypeError, ValueError):
+        phase = None
+    if phase is None or not all(isinstance(step, Instruction) for step in phase.instructions):
+        raise UsageError(f"phase {name!r} takes (fraction, [set_value(...), ...]), not {content!r}")
+    checked_name(name, "phase")
+    return phase

@@ -15,7 +15,7 @@ from treefall.circuit.lowering.substitutions import Constraints
 from treefall.circuit.lowering.walk import Walker
 from treefall.errors import ModelError
 from treefall.model.advice import cautions
-from treefall.model.checks import missing_probabilities, require_sound
+from treefall.model.checks import missing_probabilities, problems, require_sound
 from treefall.model.event_tree import Phase
 from treefall.model.model import Model
 from treefall.model.node import collector_paused
@@ -33,8 +33,14 @@ def lower(
         changed = with_values(model, values) if values else model
         if blank := missing_probabilities(changed):
             raise ModelError(blank)
-        logic = Logic(changed, hours)
-        compiled = _conditioned(_compiled(logic))
+        try:
+            logic = Logic(changed, hours)
+            compiled = _conditioned(_compiled(logic))
+        except KeyError:
+            # A definition may have been edited in place since the model was checked.
+            if found := problems(model):
+                raise ModelError(found) from None
+            raise
         if mixed := _mixed_events(compiled, logic.events.varying()):
             note = "collected on one path with two probabilities, which are taken as independent events"
             compiled = replace(compiled, warnings=(*compiled.warnings, f"{listed(mixed)}: {note}"))

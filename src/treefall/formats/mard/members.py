@@ -1,6 +1,7 @@
 """Finds the member files of a project, and splits them into blocks of lines."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 from treefall.formats.reading import Reading, find_file, is_network_address, numbered_lines
 
 KINDS = ("FTL", "BEI", "SQL", "SQA", "ETA", "ETL", "BED", "FTD", "GTD", "ETD", "CSI", "FTY", "SQY", "ETY")
+_TABLES = ("BEI", "SQA", "ETA")
+_OTHER_SEPARATOR = re.compile(r"[;\t] *[^\s;=]")
 
 
 @dataclass(slots=True)
@@ -61,6 +64,9 @@ class Members:
             elif member not in self._paths.setdefault(_kind(written), []):
                 self._paths[_kind(written)].append(member)
 
+    def has(self, kind: str) -> bool:
+        return kind in self._paths
+
     def require(self, kind: str, content: str) -> None:
         if kind in self._absent:
             line = self._absent[kind]
@@ -79,7 +85,20 @@ class Members:
 
     def blocks(self, kind: str) -> Iterator[Block]:
         for path in self._paths.get(kind, ()):
-            yield from _blocks(list(_lines(self._reading.text(path), str(path))))
+            lines = list(_lines(self._reading.text(path), str(path)))
+            # Nothing else would show that the last gate has lost some of its inputs.
+            if kind == "FTL" and lines and not lines[-1].text.upper().startswith("^EOS"):
+                message = "the last tree does not end with ^EOS; check that the file is not cut short"
+                self._reading.warn(message, str(path), lines[-1].number)
+            if kind in _TABLES:
+                self._require_commas(lines)
+            yield from _blocks(lines)
+
+    def _require_commas(self, lines: list[Line]) -> None:
+        for line in lines:
+            if "," not in line.text and _OTHER_SEPARATOR.search(line.text):
+                message = "the fields are separated by semicolons or tabs; save the file with commas"
+                raise self._reading.fatal(message, line.file, line.number)
 
     def rows(self, kind: str) -> Iterator[Line]:
         return (line for block in self.blocks(kind) for line in block.lines)
@@ -99,7 +118,9 @@ def _find_member(folder: Path, written: str) -> Path | None:
 def _lines(text: str, file: str) -> Iterator[Line]:
     for number, line in numbered_lines(text):
         if (content := line.strip()) and not content.startswith("*"):
-            yield Line(content, file, number)
+            # A spreadsheet pads a heading with empty fields.
+            unpadded = content.rstrip(", \t")
+            yield Line(unpadded if unpadded.endswith("=") else content, file, number)
 
 
 def _blocks(lines: list[Line]) -> Iterator[Block]:

@@ -172,6 +172,7 @@ class _Reader:
         self._members.expect("SQL", "logic of the sequences")
         self._members.expect("SQA", "end states")
         end_states, listed = self._end_states()
+        unused = dict(listed or {})
         trees: dict[str, tuple[EventTree, dict[str, ListedSequence]]] = {}
         speller = Speller(self._model.gates)
         for block in self._members.blocks("SQL"):
@@ -185,11 +186,15 @@ class _Reader:
             sequence = Sequence(f"{tree.name}-{name}", file=at.file, line=at.number)
             if end_state := end_states.get((title.casefold(), name.casefold())):
                 sequence.attributes[END_STATE] = end_state
-            listed.pop((title.casefold(), name.casefold()), None)
+            elif listed is not None and (title.casefold(), name.casefold()) not in listed:
+                self._reading.doubt(
+                    sequence.name, "the .SQA file lacks this sequence, so no end state counts it"
+                )
+            unused.pop((title.casefold(), name.casefold()), None)
             if name in sequences:
                 self._reading.note_redefinition(sequence, sequences[name].sequence)
             sequences[name] = ListedSequence(sequence, self._systems(block, sequence, speller))
-        for name in listed.values():
+        for name in unused.values():
             self._reading.doubt(
                 name, "a sequence of the .SQA file with no logic in the .SQL file is left out"
             )
@@ -203,8 +208,8 @@ class _Reader:
         for key in starters.keys() - trees.keys():
             self._reading.doubt(starters[key].fields()[0], "the event tree has no sequences in the .SQL file")
 
-    def _end_states(self) -> tuple[dict[_Key, str], dict[_Key, str]]:
-        """The end state of each sequence that has one, and the name of every sequence."""
+    def _end_states(self) -> tuple[dict[_Key, str], dict[_Key, str] | None]:
+        """The end state of each sequence that has one; and the name of every sequence, if there is a file."""
         end_states, names = {}, {}
         spellings: dict[str, str] = {}
         for block in self._members.blocks("SQA"):
@@ -217,7 +222,7 @@ class _Reader:
                 for flag_set in fields[_FLAG_SET_COLUMNS]:
                     if flag_set.strip("-"):
                         self._reading.doubt(flag_set, "the flag sets of sequences are not applied")
-        return end_states, names
+        return end_states, names if self._members.has("SQA") else None
 
     def _systems(self, block: Block, sequence: Sequence, speller: Speller) -> list[tuple[str, bool]]:
         text = " ".join(line.text for line in block.lines)

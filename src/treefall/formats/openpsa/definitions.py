@@ -133,7 +133,11 @@ def _factors(parser: Parser, frame: Frame, model: str) -> tuple[Value, ...]:
     for factor in written:
         if "level" in factor.attributes and model != "beta-factor":
             what = f"a level of {subject(parser, frame)}"
-            level = int(parser.reading.number(factor.attributes["level"], what, parser.file, factor.line))
+            level = int(
+                stated := parser.reading.number(factor.attributes["level"], what, parser.file, factor.line)
+            )
+            if level != stated:
+                parser.reading.refuse(f"{what} is {stated:g}, not a whole number", parser.file, factor.line)
         if level in by_level:
             complain(parser, frame, f"has two factors of level {level}")
         by_level[level] = only(parser, frame, "expression in each <factor>", 0.0, factor.children)
@@ -150,14 +154,19 @@ def _substitution(parser: Parser, frame: Frame) -> None:
     holder = only(parser, frame, "<target>", nothing, parts(frame, "target"))
     target: Any = only(parser, frame, "event or constant in its <target>", constant(False), holder.children)
     substitution = Substitution(
-        frame.attributes.get("name", "").strip() or f"substitution-{len(parser.model.substitutions) + 1}",
+        parser.optional(frame, "name"),
         only_formula(parser, frame, hypothesis.children),
         tuple(event for source in parts(frame, "source") for event in source.children),
         target if type(target) is Reference else target.operator == "true",  # type: ignore[arg-type]
         frame.attributes.get("type", "").strip(),
     )
     parser.later(parser.later(substitution, "source"), "target")
-    parser.reading.define(described(parser, frame, substitution))
+    described(parser, frame, substitution)
+    if substitution.name:
+        parser.reading.define(substitution)
+    else:
+        # It keeps its place under a key that XML cannot hold, until the names that are taken are known.
+        parser.model.substitutions[f"\0{len(parser.model.substitutions)}"] = substitution
 
 
 def _enter_container(parser: Parser, frame: Frame) -> None:

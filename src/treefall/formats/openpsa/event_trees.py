@@ -138,8 +138,9 @@ def _event_tree(parser: Parser, frame: Frame) -> None:
 def _tree_of(parser: Parser, frame: Frame) -> str | None:
     """The tree that an initiator names, or else the one in which it is defined."""
     outer = parser.stack[-1]
-    enclosing = outer.attributes.get("name", "") if outer.tag == "define-event-tree" else ""
-    return frame.attributes.get("event-tree", enclosing).strip() or None
+    if "event-tree" not in frame.attributes and outer.tag == "define-event-tree":
+        return parser.optional(outer, "name") or None
+    return parser.optional(frame, "event-tree") or None
 
 
 def _initiator(parser: Parser, frame: Frame) -> None:
@@ -218,7 +219,8 @@ _CONDITIONAL.update(_INSTRUCTIONS)
 _BRANCH.update(_INSTRUCTIONS, **dict.fromkeys(("sequence", "branch"), rule(_end, attributes="name")))
 _BRANCH["fork"] = rule(_fork, {"path": rule(_branch, _BRANCH, "state")}, "functional-event")
 
-_CAUSES = _references("basic-event", "gate", "consequence", "consequence-group")
+# A house event is not in the specification, but a SAPHIRE initiator that is set to true converts to one.
+_CAUSES = _references("basic-event", "house-event", "gate", "consequence", "consequence-group")
 _INITIATORS = {
     # <frequency> is not in the specification, but OpenPRA writes it.
     "define-initiating-event": rule(

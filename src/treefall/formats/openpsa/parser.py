@@ -6,6 +6,7 @@ Expat is used directly because it needs no tree, has no depth limit of its own a
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -19,6 +20,7 @@ from treefall.model.elements import BasicEvent, CommonCauseGroup
 from treefall.model.spelling import Speller
 
 _CHUNK = 1 << 20
+_STRAYS_LISTED = 50
 _XINCLUDE = re.compile(r"http://www\.w3\.org/200[13]/XInclude include")
 _WHOLE_CONTENT = re.compile(r"xpointer\(/(opsa-mef|\*)/\*\)")
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
@@ -75,6 +77,8 @@ class Parser:
         self.text: list[str] = []  # character data since the last look at it
         self.members: list[tuple[CommonCauseGroup, BasicEvent]] = []  # defined after everything else
         self._root = root
+        self._source = ""
+        self._searched = 0  # how far into the source stray text has been found
         self._open_files: list[Path] = []
         self._included = 0
         self._odd_attributes: set[tuple[str, str]] = set()
@@ -82,9 +86,13 @@ class Parser:
     def refuse(self, frame: Frame, message: str) -> None:
         self.reading.refuse(message, self.file, frame.line)
 
+    def optional(self, frame: Frame, name: str) -> str:
+        """Spaces around a value are dropped, unless they were escaped as part of a name."""
+        value = frame.attributes.get(name, "")
+        return value if self.escaped and name in _NAMING else value.strip()
+
     def attribute(self, frame: Frame, name: str) -> str:
-        value = frame.attributes.get(name, "").strip()
-        if not value:
+        if not (value := self.optional(frame, name)):
             self.refuse(frame, f"<{frame.tag}> needs the attribute '{name}'")
             self.reading.undefined.add("")
         return value
@@ -96,8 +104,8 @@ class Parser:
 
     def parse(self, path: Path, text: str) -> None:
         """Read a file's content into the open element or, if there is none, into the model."""
-        outer = self.file, self.escaped
-        self.file, self.escaped = str(path), False
+        outer = self.file, self.escaped, self._source, self._searched
+        self.file, self.escaped, self._source, self._searched = str(path), False, text, 0
         self._open_files.append(path.resolve())
         if not self.stack or len(self._open_files) == 1:
             self.stack[:] = [Frame("", {}, 0, Production(None, {"opsa-mef": self._root}))]
@@ -117,7 +125,7 @@ class Parser:
                     message = f"a tag or comment is past the limit of {limits.TOKEN_BYTES >> 20} MiB"
                     raise self.reading.fatal(message, self.file, parser.CurrentLineNumber)
                 if not self.stack or self.stack[-1].tag != "label":
-                    self.refuse_stray_text(parser.CurrentLineNumber, text)
+                    self.refuse_stray_text(parser.CurrentLineNumber)
             parser.Parse("", True)
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
@@ -128,17 +136,26 @@ class Parser:
             raise self.reading.fatal("malformed XML: a character is not valid", self.file) from None
         finally:
             self._open_files.pop()
-            self.file, self.escaped = outer
+            self.file, self.escaped, self._source, self._searched = outer
             parser.StartElementHandler = parser.EndElementHandler = None
 
-    def refuse_stray_text(self, line: int, source: str = "") -> None:
+    def refuse_stray_text(self, line: int) -> None:
         """Text is gathered unseen and looked at now and then, which halves the calls into Python."""
         if "".join(self.text).strip():
-            stray = next(filter(None, map(str.strip, self.text))).splitlines()[0]
-            if found := re.search(rf">\s*({re.escape(stray)})", source):
-                line = source.count("\n", 0, found.start(1)) + 1
-            self.reading.refuse(f"the text '{stray[:40]}' stands outside any <label>", self.file, line)
+            for piece in islice(filter(None, map(str.strip, self.text)), _STRAYS_LISTED):
+                stray = piece.splitlines()[0][:40]
+                message = f"the text '{stray}' stands outside any <label>"
+                self.reading.refuse(message, self.file, self._line_of(stray) or line)
         self.text.clear()
+
+    def _line_of(self, stray: str) -> int | None:
+        """Each search goes through the file, so only the first problems are placed."""
+        if len(self.reading.problems) < _STRAYS_LISTED:
+            for found in re.compile(rf">\s*({re.escape(stray)})").finditer(self._source, self._searched):
+                if not self._source.endswith("<label", 0, found.start()):
+                    self._searched = found.end()
+                    return self._source.count("\n", 0, found.start(1)) + 1
+        return None
 
     def _expat(self) -> Any:
         parser = expat.ParserCreate(namespace_separator=" ")
@@ -148,9 +165,10 @@ class Parser:
             parent = stack[-1]
             production = parent.production.children.get(tag)
             if self.escaped:
-                attributes.update({key: unescape(attributes[key]) for key in _NAMING if key in attributes})
+                attributes |= {key: unescape(attributes[key].strip()) for key in _NAMING if key in attributes}
             if production is REFERENCE and len(attributes) == 1 and (name := attributes.get("name")):
-                parent.children.append(Reference(name.strip(), tag, file, parser.CurrentLineNumber))
+                name = name if self.escaped else name.strip()
+                parent.children.append(Reference(name, tag, file, parser.CurrentLineNumber))
                 stack.append(leaf)
                 return
             frame = Frame(tag, attributes, parser.CurrentLineNumber, production or _SKIPPED)

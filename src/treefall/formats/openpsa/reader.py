@@ -37,12 +37,22 @@ class OpenPsaReader:
     def finish(self) -> None:
         resolver = Resolver(self.reading)
         self._define_members(resolver)
+        self._name_substitutions()
         for scope in self._parser.scopes:
             resolver.resolve(scope)
         model = self.reading.model
         marked = [gate for gate in model.gates.values() if conventions.TARGET in gate.attributes]
         places = {gate.name: gate.attributes.pop(conventions.TARGET) for gate in marked}
         model.targets = sorted(places, key=lambda name: (len(places[name]), places[name]))
+
+    def _name_substitutions(self) -> None:
+        model = self.reading.model
+        for place, one in enumerate(model.substitutions.values(), 1):
+            if not one.name:
+                one.name = f"substitution-{place}"
+                while one.name in model.substitutions:
+                    one.name += "_"
+        model.substitutions = {one.name: one for one in model.substitutions.values()}
 
     def _define_members(self, resolver: Resolver) -> None:
         """A group defines its members, but some files define them too, if only for a label."""

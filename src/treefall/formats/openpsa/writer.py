@@ -56,9 +56,14 @@ class _Writer:
     def text(self) -> str:
         model = self._model
         tables = (model.gates, model.common_cause_groups, model.substitutions, model.basic_events)
+        # Inside the fault tree `main`, the name `a` would find an event that is named `main.a`.
+        names = chain(model.gates, model.basic_events, model.house_events)
+        prefixes, main = {name.partition(".")[0] for name in names if "." in name}, "main"
+        while main in prefixes:
+            main += "_"
         for element in chain(*(table.values() for table in (*tables, model.house_events, model.parameters))):
             # Open-PSA has no gate outside a fault tree, and SCRAM no substitution inside one.
-            home = element.container or ("main" if isinstance(element, Gate) else "")
+            home = element.container or (main if isinstance(element, Gate) else "")
             self._contents_of("" if isinstance(element, Substitution) else home).append(element)
         for container in model.containers.values():
             self._contents_of(container.name)
