@@ -71,3 +71,12 @@ def browser(need, report_extra, tmp_path_factory):
     opened = Browser(tmp_path_factory.mktemp("profile"))
     yield opened
     opened.driver.quit()
+
+
+@pytest.fixture
+def two_files(tmp_path):
+    """Two models. Both have the gate A, and only the first has B."""
+    files = [tmp_path / "both.ftp", tmp_path / "one.ftp"]
+    for file, logic in zip(files, ("A + x y\nB * x y", "A * x y"), strict=True):
+        file.write_text(f"{logic}\nENDTREE\nIMPORT\n.1 x\n.2 y\n", encoding="utf-8")
+    return files

@@ -220,3 +220,24 @@ def test_end_states_lead_before_the_sums_of_their_sequences():
     survey = Survey(model, None, None, None, {})
     survey.solve()
     assert [row.name for row in survey.leading()[:2]] == ["release", "fatal"]
+
+
+def test_a_named_end_state_leads_a_larger_sequence_that_has_none():
+    model = Model()
+    valve, seal = model.basic_event("valve", 0.1), model.basic_event("seal", 0.01)
+    forks = split(valve, success="safe", failure=split(seal, success="saved", failure="burst"))
+    tree = model.event_tree("tree", forks, {"fatal": "burst"})
+    model.initiator("surge", tree, 2.0)
+    model.initiator("trip", tree, 0.5)
+    survey = Survey(model, None, None, None, {})
+    survey.solve()
+    assert survey.leading()[0].name == "fatal"
+
+
+def test_a_model_that_lacks_one_target_reports_the_others(two_files):
+    models = treefall.load_models(two_files)
+    found = survey.gather(models, ["A", "B"], None, 24, {"threads": 1}, lambda _: None)
+    assert [[row.name for row in one.results] for one in found.surveys] == [["A", "B"], ["A"]]
+    assert "--mission-time has no effect" in found.warnings[-1]
+    with pytest.raises(treefall.UsageError, match=r"no model has .* 'C'"):
+        survey.gather(models, ["A", "C"], None, None, {}, lambda _: None)

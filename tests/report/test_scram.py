@@ -162,3 +162,17 @@ def test_awkward_names_and_values_stay_valid(valid):
 def test_path_sets_are_refused(capsys):
     assert main(["cut-sets", str(PLANT), "--target", "ReactorTrip", "--path-sets", "--format", "xml"]) == 2
     assert "no path sets" in capsys.readouterr().err
+
+
+def test_a_model_that_lacks_one_target_answers_the_others(ours, two_files):
+    root = ours("cut-sets", *two_files, "--target", "A", "--target", "B")
+    found = [float(one.get("probability")) for one in root.iter("sum-of-products")]
+    assert found == pytest.approx([0.28, 0.02, 0.02])
+
+
+def test_a_target_that_only_a_further_table_holds_is_named(valid, two_files):
+    model = treefall.load(two_files[0])
+    root = valid(treefall.scram_xml(model, treefall.quantify(model, target="A"), treefall.cut_sets(model)))
+    assert [one.text for one in root.iter("warning")] == [
+        "Left out, as the results of quantify lack them: B."
+    ]

@@ -17,6 +17,7 @@ from treefall.circuit.compiled import Target
 from treefall.clock import Deadline
 from treefall.errors import TreefallError, UsageError
 from treefall.model import Model
+from treefall.model.spelling import listed
 from treefall.model.what_if import with_values
 from treefall.results.cut_sets import CutSet, CutSetResults
 from treefall.results.probabilities import Result, Results
@@ -132,10 +133,10 @@ class Survey:
         unwanted = [row for row in unwanted if (row.kind, row.low) != ("gate", 1)]
         end_states = [row for row in unwanted if row.kind == "end-state"]
         if end_states:
-            # The sum of one sequence over its initiators is only a part of the end state that it names.
+            # The sum of one sequence over its initiators comes after the end states that the model names.
             trees = self.model.event_trees.values()
-            ends = {name: x.end_state for tree in trees for name, x in tree.sequences.items() if x.end_state}
-            parts = ends.keys() - ends.values()
+            ends = [(name, x.end_state) for tree in trees for name, x in tree.sequences.items()]
+            parts = {name for name, _ in ends} - {end for _, end in ends} - self.model.consequences.keys()
             return sorted(end_states, key=lambda row: row.name in parts)
         # Sequences that cover every outcome add up to the initiator, which tells nothing.
         partial_sums = all((row.probability or 1) < _ALL_BUT_CERTAIN for row in rows if _is_subtotal(row))
@@ -267,10 +268,22 @@ def gather(
         try:
             findings.surveys.append(Survey(model, names, values, hours, options))
         except UnknownTarget as error:
-            lacking.append(error)
+            if error.others and len(models) > 1:
+                findings.surveys.append(Survey(model, error.others, values, hours, options))
+                findings.warnings.append(f"{error}; its other targets are answered")
+            else:
+                lacking.append(error)
     if not findings.surveys:
         raise lacking[0] if lacking else UsageError("a report needs a model")
+    for name in [names] if isinstance(names, str) else names or ():
+        if not any(name in one.names for one in findings.surveys):
+            raise UsageError(f"no model has a gate, sequence or end state named {name!r}")
     findings.warnings += (f"{error}; this model is left out" for error in lacking)
+    fixed = [model.name for model in models if model.format not in (None, "open-psa")]
+    if fixed and hours is not None:
+        findings.warnings.append(
+            f"--mission-time has no effect on {listed(fixed)}: only evaluated numbers are stored there"
+        )
     try:
         for survey in findings.surveys:
             announce(f"{survey.model.name}: results")

@@ -21,6 +21,7 @@ def as_xml(
 ) -> str:
     """SCRAM gives the probability of a target beside its other analyses, so that is found here too."""
     from treefall.analysis.quantify import quantify
+    from treefall.analysis.question import UnknownTarget
     from treefall.report.scram import scram_xml
 
     answered = {row.model for row in table}
@@ -30,4 +31,11 @@ def as_xml(
     arguments = {name: value for name, value in shared_arguments(options).items() if name in _PASSED_ON}
     if interrupted:
         arguments["time_limit"] = _SECONDS_AFTER_INTERRUPT
-    return scram_xml(models, Results.join([quantify(model, **arguments) for model in models]), table)
+
+    def solved(model: "Model") -> Results:
+        try:
+            return quantify(model, **arguments)
+        except UnknownTarget as error:  # which another of the models has
+            return quantify(model, **{**arguments, "target": error.others})
+
+    return scram_xml(models, Results.join(list(map(solved, models))), table)

@@ -96,6 +96,8 @@ def _cut_sets(block: Block, found: CutSetResults, labels: lines.Labels) -> None:
     if row.count > len(row.cut_sets):
         share = sum(one.share or 0.0 for one in row.cut_sets)
         text += f" The {len(row.cut_sets)} likeliest make up {100 * share:.3g}% of their sum."
+    if len({one.events for one in row.cut_sets}) < len(row.cut_sets):
+        text += " The same events appear more than once where several paths or phases have them."
     block.paragraphs.append(text)
     pairs = zip(lines.cut_set_lines(row, labels), origins(found), strict=True)
     table = [{**line, "sequence": Cell(origin, "unbroken")} for line, origin in pairs]

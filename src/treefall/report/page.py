@@ -107,6 +107,7 @@ def _render(findings: Findings, **context: Any) -> str:
             results=sections.results(surveys),
             event_trees=drawings.event_tree_folds(detailed, several),
             fault_trees=drawings.fault_tree_folds(detailed, several),
+            has_phases=any(one.model.alignments for one in detailed),
             key=fault_trees.key(),
             importance=drivers.blocks(surveys, "importance"),
             cut_sets=drivers.blocks(surveys, "cut sets"),
@@ -159,7 +160,7 @@ def _run(surveys: Sequence[Survey], mission_time: float | None) -> list[Block]:
     first = surveys[0]
     settings = describe(first.settings, mission_time=checked_mission_time(mission_time))
     given = [(name, value) for name, value in settings.items() if value is not None]
-    given += (("target", name) for name in first.names)
+    given += (("target", name) for name in dict.fromkeys(x for one in surveys for x in one.names))
     given += (("set", f"{name}={str(value).lower()}") for name, value in first.values.items())
     options = ({"option": f"--{name.replace('_', '-')}", "value": str(value)} for name, value in given)
     return [files, Block("Settings", tables=[grid(options, len(given), len(given))])]

@@ -99,6 +99,9 @@ class _Writer:
         importances: dict[tuple[str, str], list[Importance]] = {}
         for one in self._importances or ():
             importances.setdefault((one.model, one.target), []).append(one)
+        keys = {(row.model, row.name) for row in self._results}
+        if apart := [name for model, name in {**sets, **spreads, **importances} if (model, name) not in keys]:
+            self._omissions.append(f"Left out, as the results of quantify lack them: {', '.join(apart)}.")
         for row in self._results:
             key = (row.model, row.name)
             yield self._sum_of_products(row, sets.get(key))
@@ -190,16 +193,17 @@ class _Writer:
         orders = {max(1, order): count for order, count in ((sets and sets.count_by_order) or {}).items()}
         if sets and sets.count_by_order and 0 in sets.count_by_order:
             orders[1] = sets.count_by_order[0] + sets.count_by_order.get(1, 0)
+        model = self._models[row.model]
         _set(
             element,
-            basic_events=len({event.removeprefix("not ") for one in listed for event in one.events}),
+            basic_events=len({_unnegated(model, event) for one in listed for event in one.events}),
             products=(sets and sets.count) or 0,
             probability=_probability(row),
             distribution=" ".join(
                 str(orders.get(order, 0)) for order in range(1, max(orders, default=0) + 1)
             ),
         )
-        element.extend(self._product(self._models[row.model], one) for one in listed)
+        element.extend(self._product(model, one) for one in listed)
         return element
 
     def _product(self, model: Model, listed: CutSet) -> Element:
@@ -209,8 +213,8 @@ class _Writer:
             None, "product", order=max(1, len(listed.events)), probability=chance, contribution=share
         )
         for event in listed.events:
-            negated = event.startswith("not ") and model.event(event) is None
-            self._event(_add(product, "not") if negated else product, model, event[4:] if negated else event)
+            name = _unnegated(model, event)
+            self._event(product if name == event else _add(product, "not"), model, name)
         return product
 
     def _importance(self, row: Result, found: list[Importance]) -> Element:
@@ -320,6 +324,10 @@ class _Writer:
         valid = ".".join(map(escape, name.split("."))) if not name.startswith(".") else escape(name)
         self._escaped |= valid != name
         return valid
+
+
+def _unnegated(model: Model, literal: str) -> str:
+    return literal.removeprefix("not ") if model.event(literal) is None else literal
 
 
 def _probability(row: Result) -> float | None:

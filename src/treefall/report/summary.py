@@ -46,7 +46,8 @@ def summarize(findings: Findings) -> Summary:
     level = percent(surveys[0].settings.confidence)
     leading = ranked(one.leading()[0] for one in surveys) if several else surveys[0].leading()
     rows = [row for one in surveys for row in one.results]
-    paragraphs = [f"{_statement(leading[0], level, several)} {_largest_part(surveys, leading[0])}".strip()]
+    statement = _statement(leading[0], level, several, bool(surveys[0].values))
+    paragraphs = [f"{statement} {_largest_part(surveys, leading[0])}".strip()]
     unseen = sum(Reading.of(row).verdict.startswith("no hits") for row in rows)
     paragraphs.append(
         _tally(rows)
@@ -98,7 +99,7 @@ def _card(row: Result, name_model: bool) -> Card:
     return Card(row.name, subject, reading.text(), reading.interval, reading.verdict, reading.style)
 
 
-def _statement(row: Result, level: str, name_model: bool) -> str:
+def _statement(row: Result, level: str, name_model: bool, is_what_if: bool) -> str:
     reading = Reading.of(row)
     name = "all the sequences together" if (row.kind, row.name) == ("total", "total") else row.name
     subject = f"The {reading.measure} of {name}" + f" in {row.model}" * name_model
@@ -114,7 +115,8 @@ def _statement(row: Result, level: str, name_model: bool) -> str:
         )
         return f"{subject} is at most {figure}, {sure}. {unseen or 'This run found no closer answer.'}"
     if row.evidence == "exact":
-        return f"{subject} is {figure}. This is exact for the model as written."
+        case = "this what-if case" if is_what_if else "the model as written"
+        return f"{subject} is {figure}. This is exact for {case}."
     if row.evidence == "approximation":
         return f"{subject} is roughly {figure}. This comes from cut sets, and its error is unknown."
     source = (
