@@ -66,6 +66,24 @@ def test_an_estimate_that_contradicts_guaranteed_bounds_is_not_believed():
     )
 
 
+@pytest.mark.parametrize("bounds_come_first", [True, False])
+def test_bounds_overrule_an_estimate_from_any_step(monkeypatch, bounds_come_first):
+    def step(*answers):
+        turns = iter(answers)
+        return lambda *_, **__: (row for row in [[next(turns)]])
+
+    nothing, bounds = Estimate.unknown("exact"), Estimate("truth-table", "bounds", 0.2, 0.2, 0.6, False)
+    rough = Estimate("monte-carlo", "estimate", 0.2, 0.05, 0.3, False)
+    wrong = Estimate("importance-sampling", "estimate", 0.1, 0.099, 0.101, bounds_come_first)
+    monkeypatch.setattr(auto, "exact", step(nothing, nothing))
+    monkeypatch.setattr(auto, "_bounds", step(bounds if bounds_come_first else nothing, bounds))
+    monkeypatch.setattr(auto, "_plain_sampling", step(rough))
+    monkeypatch.setattr(auto, "_importance_sampling", step(wrong))
+    builder = CircuitBuilder()
+    [estimate] = final(builder.build([builder.event(0.25)]))
+    assert estimate.low <= 0.25 <= estimate.high and not estimate.converged
+
+
 def test_the_tree_that_defeats_diagrams(shared):
     row = treefall.quantify(shared / "models" / "aralia" / "nus9601.xml", confidence=0.9999)[0]
     assert row.converged and row.low <= 9.94453321e-06 <= row.high

@@ -44,6 +44,8 @@ def auto(circuit: Circuit, settings: Settings, deadline: Deadline) -> Generator[
         (_bounds, 0.5),
         (exact, 1.0),
     ]
+    # An estimate may displace wide bounds in `best`, but later estimates must still agree with them.
+    guaranteed = list(best)
     yield best
     for stage, share in stages:
         waiting = [index for index, estimate in enumerate(best) if not estimate.converged]
@@ -54,22 +56,30 @@ def auto(circuit: Circuit, settings: Settings, deadline: Deadline) -> Generator[
             for estimates in snapshots:
                 best = list(before)
                 for index, estimate in zip(waiting, estimates, strict=True):
+                    if estimate is not None and estimate.evidence != "estimate":
+                        guaranteed[index] = _better(guaranteed[index], estimate)
+                    elif estimate is None or _are_apart(guaranteed[index], estimate):
+                        continue
                     best[index] = _better(before[index], estimate)
                 yield best
     advice = "no method reached the precision in time; raise --time-limit or --rel-error"
     yield [estimate if estimate.converged else replace(estimate, note=advice) for estimate in best]
 
 
-def _better(old: Estimate, new: Estimate | None) -> Estimate:
+def _better(old: Estimate, new: Estimate) -> Estimate:
     """The converged or else the narrower of the two, unless they contradict each other."""
-    if new is None:
-        return old
     (old_low, old_high), (new_low, new_high) = _ends(old), _ends(new)
-    if new.evidence == "estimate" and (new_high < old_low or old_high < new_low):
+    if "estimate" in (old.evidence, new.evidence) and _are_apart(old, new):
         # Bounds cannot be wrong; between two estimates there is no telling.
-        hull = replace(new, low=min(old_low, new_low), high=max(old_high, new_high), converged=False)
-        return old if old.evidence == "bounds" else hull
+        if old.evidence != new.evidence:
+            return new if old.evidence == "estimate" else old
+        return replace(new, low=min(old_low, new_low), high=max(old_high, new_high), converged=False)
     return new if new.converged or new_high - new_low < old_high - old_low else old
+
+
+def _are_apart(one: Estimate, other: Estimate) -> bool:
+    lows, highs = zip(_ends(one), _ends(other), strict=True)
+    return max(lows) > min(highs)
 
 
 def _ends(estimate: Estimate) -> tuple[float, float]:
