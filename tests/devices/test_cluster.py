@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -13,7 +14,7 @@ from treefall import examples
 from treefall.cli.main import main
 from treefall.clock import Deadline
 from treefall.errors import TreefallError, UsageError
-from treefall.sampling.backends.cluster import spread
+from treefall.sampling.backends.cluster import ClusterLost, spread
 from treefall.sampling.monte_carlo import monte_carlo
 from treefall.settings import Settings
 
@@ -97,6 +98,27 @@ def test_targets_are_spread(cluster, method):
     here, there = (
         treefall.quantify(model, method=method, scheduler=at) for at in (None, cluster.scheduler_address)
     )
+    assert [row.frequency for row in there] == pytest.approx([row.frequency for row in here], rel=1e-9, abs=0)
+
+
+def test_spread_targets_do_not_wait_past_the_limit_for_lost_workers(start_cluster, monkeypatch):
+    monkeypatch.setattr("treefall.analysis.spreading._worker_threads", lambda _: 1)  # it was there at first
+    with start_cluster(0) as own, pytest.warns(RuntimeWarning, match="lost all its workers"):
+        results = treefall.quantify(examples.path("plant"), scheduler=own.scheduler_address, time_limit=0.1)
+    assert not results.converged and "worker" in results[0].note
+
+
+def test_the_cpu_takes_over_the_targets_of_a_lost_cluster(cluster, monkeypatch):
+    def first_only(*arguments):
+        with closing(spread(*arguments)) as outcomes:
+            yield next(outcomes)
+        raise ClusterLost("gone")
+
+    monkeypatch.setattr("treefall.sampling.backends.cluster.spread", first_only)
+    model = treefall.load(examples.path("plant"))
+    with pytest.warns(RuntimeWarning, match="CPU takes over"):
+        there = treefall.quantify(model, scheduler=cluster.scheduler_address)
+    here = treefall.quantify(model)
     assert [row.frequency for row in there] == pytest.approx([row.frequency for row in here], rel=1e-9, abs=0)
 
 

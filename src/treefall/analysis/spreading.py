@@ -1,6 +1,7 @@
 """Independent models and targets, solved at the same time."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -80,7 +81,7 @@ class SideBySide:
 
 def targets_on_cluster(circuit: Circuit, settings: Settings, deadline: Deadline) -> Snapshots:
     """Deal the roots out to the workers' threads. Neighbours stay together, since they share most logic."""
-    from treefall.sampling.backends.cluster import connect, on_worker, spread
+    from treefall.sampling.backends.cluster import ClusterLost, connect, on_worker, spread
 
     roots = circuit.roots
     estimates = [Estimate.unknown(settings.method, "its worker has not answered")] * len(roots)
@@ -90,9 +91,29 @@ def targets_on_cluster(circuit: Circuit, settings: Settings, deadline: Deadline)
             slice(len(roots) * part // parts, len(roots) * (part + 1) // parts) for part in range(parts)
         ]
         job = (circuit, replace(on_worker(settings), time_limit=max(deadline.remaining, 1e-3)))
-        for part, found in spread(client, _solve, job, [roots[share] for share in shares]):
-            estimates[shares[part]] = found
-            yield list(estimates)
+        waiting = dict(enumerate(shares))
+
+        def is_hopeless() -> bool:
+            # A worker keeps its own time, which starts later and leaves out compiling.
+            return deadline.expired and not client.nthreads()
+
+        try:
+            for part, found in spread(client, _solve, job, [roots[share] for share in shares], is_hopeless):
+                estimates[waiting.pop(part)] = found
+                yield list(estimates)
+        except (ClusterLost, OSError) as error:
+            message = f"the cluster failed, and this machine's CPU takes over: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+        else:
+            if waiting:
+                warnings.warn("the scheduler lost all its workers", RuntimeWarning, stacklevel=1)
+                yield estimates
+            return
+    left = [index for share in waiting.values() for index in range(len(roots))[share]]
+    for local in solver(circuit, roots[left], replace(settings, scheduler=None, device="cpu"))(deadline):
+        for index, estimate in zip(left, local, strict=True):
+            estimates[index] = estimate
+        yield list(estimates)
 
 
 def _solve(job: tuple[Circuit, Settings], roots: Indices) -> list[Estimate]:

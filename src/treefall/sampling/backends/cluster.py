@@ -1,6 +1,7 @@
 """Reaching a Dask cluster, and spreading independent pieces of work over it."""
 
 import pickle
+import queue
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -17,6 +18,11 @@ Outcome = TypeVar("Outcome")
 
 _CONNECT_SECONDS = 5.0
 _INSTALL = f"install treefall {__version__} on every worker"
+_POLL = 0.2  # seconds
+
+
+class ClusterLost(TreefallError):
+    """The scheduler or the workers failed, rather than the work."""
 
 
 @contextmanager
@@ -69,23 +75,37 @@ def on_worker(settings: Settings) -> Settings:
 
 
 def spread(
-    scheduler: Any, function: Callable[[Shared, Item], Outcome], shared: Shared, items: Iterable[Item]
+    scheduler: Any,
+    function: Callable[[Shared, Item], Outcome],
+    shared: Shared,
+    items: Iterable[Item],
+    is_hopeless: Callable[[], bool] = lambda: False,
 ) -> Iterator[tuple[int, Outcome]]:
     """Each item's index and `function(shared, item)`, as the workers finish them.
 
     `function` must be importable, and `shared` travels once. A lost worker's items are run again, an error
-    in `function` is raised here, and closing the iterator cancels the rest.
+    in `function` is raised here, and closing the iterator cancels the rest. So does `is_hopeless`, which is
+    asked while waiting: Dask itself would wait for ever for a worker to replace the last one.
     """
     with connect(scheduler) as client:
-        from distributed import as_completed
-
         packed = send_once(client, (function, shared))
         parcels = [pickle.dumps(item) for item in items]  # so that Dask does not look inside for tasks
         futures = client.map(_apply, parcels, packed=packed, version=__version__, pure=False)
         index = {future.key: place for place, future in enumerate(futures)}
+        landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(landed.put)
         try:
-            for future in as_completed(futures, loop=client.loop):
-                yield index[future.key], _outcome(future)
+            while index:
+                try:
+                    future = landed.get(timeout=_POLL)
+                except queue.Empty:
+                    if client.status != "running":
+                        raise ClusterLost("the connection to the scheduler was lost") from None
+                    if is_hopeless():
+                        return
+                else:
+                    yield index.pop(future.key), _outcome(future)
         finally:
             if client.status == "running":
                 client.cancel(futures)
@@ -106,4 +126,4 @@ def _outcome(future: Any) -> Any:
     except ImportError as error:
         raise TreefallError(f"a worker cannot run the task ({error}); {_INSTALL}") from error
     except (KilledWorker, CancelledError, OSError) as error:
-        raise TreefallError(f"the cluster lost a task: {error}") from error
+        raise ClusterLost(f"the cluster lost a task: {error}") from error
