@@ -23,7 +23,8 @@ from treefall.analysis.question import (
     select_targets,
     settings_from,
 )
-from treefall.circuit.compiled import Target, Term
+from treefall.circuit.compiled import LoweredFork, Target, Term
+from treefall.circuit.graph import TRUE, Indices
 from treefall.errors import UsageError
 from treefall.results.arithmetic import conditional, weighted_sum
 from treefall.results.estimate import Estimate
@@ -32,6 +33,8 @@ from treefall.settings import Settings
 
 _CUT_SET_METHODS = ("rea", "mcub")
 _SAMPLERS = ("monte-carlo", "importance-sampling")
+_PILOT_ERROR, _PILOT_SHARE = 0.2, 0.25
+_ROUNDING = 1e-9
 
 
 def quantify(
@@ -109,6 +112,7 @@ class _Run:
         self._literals = np.array(list(self._owners), np.int32)
         self._place = {literal: index for index, literal in enumerate(self._owners)}
         self._latest: Sequence[Estimate] = [Estimate.unknown(self._method, "not reached")] * len(self._place)
+        self._may_overlap = not all(map(_is_exclusive, self._compiled.forks))
         self._solve = self._solver(given, convention)
         self._seconds = {"load": 0.0, "prepare": time.perf_counter() - began, "solve": 0.0}
 
@@ -154,21 +158,50 @@ class _Run:
                 for target in self._answerable
             )
             settings = replace(settings, abs_error=settings.abs_error / max(1.0, heaviest))
+
+        def prepare(literals: Indices, settings: Settings) -> Solver:
+            if given:
+                return conditional_solver(self._compiled, literals, given, settings)
+            return solver(self._compiled.circuit, literals, settings)
+
         if any(target.given for target in self._answerable):
-            settings = for_ratio(settings)
-        if given:
-            return conditional_solver(self._compiled, self._literals, given, settings)
-        return solver(self._compiled.circuit, self._literals, settings)
+            return self._ratio_solver(prepare, settings)
+        return prepare(self._literals, settings)
+
+    def _ratio_solver(self, prepare: Callable[[Indices, Settings], Solver], settings: Settings) -> Solver:
+        """An absolute tolerance on a ratio scales with its divisor, so a pilot finds that roughly first."""
+        strict, tolerance = for_ratio(settings), settings.abs_error
+        if tolerance is None:
+            return prepare(self._literals, strict)
+        divisors = {target.given for target in self._answerable if target.given}
+        literals = sorted({term.literal for terms in divisors for term in terms})
+        rough = replace(settings, rel_error=_PILOT_ERROR, abs_error=None, checkpoint=None)
+        pilot = prepare(np.array(literals, np.int32), replace(rough, seed=settings.seed ^ 1))
+
+        def solve(deadline: clock.Deadline) -> Snapshots:
+            found: dict[int, Estimate] = {}
+            for estimates in pilot(deadline.share(_PILOT_SHARE * deadline.remaining)):
+                found = dict(zip(literals, estimates, strict=True))
+                yield self._latest
+            sums = [weighted_sum([(term.weight, found[term.literal]) for term in one]) for one in divisors]
+            least = min((total.low or 0.0 for total in sums if total.high != 0), default=1.0)
+            scaled = min(tolerance, strict.tolerance(1.0)) * min(1.0, least)
+            yield from prepare(self._literals, replace(strict, abs_error=scaled or None))(deadline)
+
+        return solve
 
     def _refusal(self, target: Target) -> str | None:
         return None if self._method in _CUT_SET_METHODS else target.refusal
 
     def _sum(self, terms: tuple[Term, ...]) -> Estimate:
         total = weighted_sum([(term.weight, self._latest[self._place[term.literal]]) for term in terms])
-        if len(terms) > 1 and self._settings.trials is None and not total.converged:
-            # A term too rare to converge on its own need not matter to the sum.
-            return replace(total, converged=True, note=None) if is_narrow(total, self._settings) else total
-        return total
+        return self._judged(total) if len(terms) > 1 else total
+
+    def _judged(self, whole: Estimate) -> Estimate:
+        """A part too rare to converge on its own need not matter to a sum or a ratio."""
+        if self._settings.trials is None and not whole.converged and is_narrow(whole, self._settings):
+            return replace(whole, converged=True, note=None)
+        return whole
 
     def _row(self, target: Target) -> Result:
         probability = frequency = None
@@ -176,11 +209,13 @@ class _Run:
             probability = Estimate.unknown(self._method, refusal)
         else:
             if target.probability is not None:
-                probability = _capped(self._sum(target.probability), target.probability)
+                probability = self._sum(target.probability)
+                if not (self._may_overlap and len(target.probability) > 1):
+                    probability = _capped(probability, target.probability)
             if target.frequency is not None:
                 frequency = self._sum(target.frequency)
             if frequency is not None and target.given is not None:
-                probability = conditional(frequency, self._sum(target.given))
+                probability = self._judged(conditional(frequency, self._sum(target.given)))
         if inexact := inexactness(self._compiled, target):
             probability, frequency = (part and qualified(part, inexact) for part in (probability, frequency))
         evidence = probability or frequency or Estimate.unknown(self._method, "no initiator has a frequency")
@@ -214,9 +249,20 @@ class _Run:
         )
 
 
+def _is_exclusive(fork: LoweredFork) -> bool:
+    """Whether the paths plainly share out the probability that reaches the fork, and add none."""
+    weights: dict[int, float] = {}
+    for term in fork.paths:
+        weights[term.literal] = weights.get(term.literal, 0.0) + term.weight
+    always = weights.pop(TRUE, 0.0)
+    nodes = {literal >> 1 for literal in weights}
+    most = always + sum(max(weights.get(2 * node, 0.0), weights.get(2 * node + 1, 0.0)) for node in nodes)
+    return most <= 1 + _ROUNDING
+
+
 def _capped(estimate: Estimate, terms: tuple[Term, ...]) -> Estimate:
-    """Added upper ends and added approximations can pass 1, which a probability cannot."""
-    if any(term.weight > 1 for term in terms):
+    """Added upper ends and added approximations can pass 1, which a sum over exclusive paths cannot."""
+    if any(term.weight > 1 for term in terms) or (estimate.low or 0) > 1 + _ROUNDING:
         return estimate
     if estimate.evidence == "approximation" and (estimate.probability or 0) > 1:
         return replace(estimate, probability=1.0)

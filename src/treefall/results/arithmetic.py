@@ -7,6 +7,8 @@ from dataclasses import replace
 from treefall.results.estimate import Estimate
 
 _STRONGEST_FIRST = ("exact", "bounds", "estimate", "approximation")
+_IMPOSSIBLE = "what it is conditional on cannot happen"
+_UNSEEN = "what it is conditional on was never sampled; try --method importance-sampling"
 
 
 def weighted_sum(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
@@ -50,6 +52,8 @@ def weighted_sum(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
 
 def conditional(joint: Estimate, condition: Estimate) -> Estimate:
     """P(A | B) from P(A and B) and P(B). The interval holds whenever both of theirs do."""
+    if condition.high == 0:
+        return replace(joint, trials=None, hits=None, note=_IMPOSSIBLE)
     if joint.high == 0 or (joint.evidence == "approximation" and joint.probability == 0):
         return replace(joint, trials=None, hits=None)
     weakest = _weakest([joint, condition])
@@ -66,6 +70,9 @@ def conditional(joint: Estimate, condition: Estimate) -> Estimate:
     if joint.method == condition.method == "monte-carlo" and joint.trials == condition.trials:
         hits, trials = joint.hits, condition.hits
     converged = joint.converged and condition.converged and probability is not None
+    note = next((part.note for part in (condition, joint) if not part.converged), weakest.note)
+    if condition.evidence == "estimate" and not condition.probability:
+        note = _UNSEEN
     return replace(
         weakest,
         probability=probability,
@@ -75,6 +82,7 @@ def conditional(joint: Estimate, condition: Estimate) -> Estimate:
         std_error=std_error,
         trials=trials,
         hits=hits,
+        note=note,
     )
 
 

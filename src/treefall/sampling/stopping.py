@@ -3,6 +3,8 @@
 The rule looks only at fixed trial counts, and only at how wide the intervals are, never at where they lie.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -69,7 +71,8 @@ class StoppingRule:
         low, high = np.empty((2, len(hits)))
         settled = np.minimum(hits, trials - hits) >= _SETTLED
         for chosen, share in ((settled, _SETTLED_SHARE), (~settled, _EARLY_SHARE)):
-            low[chosen], high[chosen] = binomial_interval(hits[chosen], trials, 1 - share * (1 - confidence))
+            level = min(1 - share * (1 - confidence), math.nextafter(1, 0))
+            low[chosen], high[chosen] = binomial_interval(hits[chosen], trials, level)
         return low, high
 
     def converged(self, hits: Counts, trials: int, low: Floats, high: Floats) -> Flags:

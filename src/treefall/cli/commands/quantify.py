@@ -95,16 +95,19 @@ def as_table(results: Results) -> str:
 
 
 def _cells(row: Result) -> list[str]:
-    unseen = row.evidence == "estimate" and row.hits == 0
+    # A zero with room above it is no figure to quote, whether the row is one count or a weighted sum.
+    probability = None if row.probability == 0 and row.high else row.probability
+    frequency = None if row.frequency == 0 and row.frequency_high else row.frequency
+    unseen = "no hits" if row.evidence == "estimate" and 0 in (row.probability, row.frequency) else ""
     has_probability = row.probability is not None or row.high is not None
     return [
         row.name,
         row.kind,
-        "no hits" if unseen and has_probability else figure(row.probability, row.low, row.high),
+        figure(probability, row.low, row.high) or (unseen if row.probability == 0 else ""),
         interval(row.low, row.high),
-        "" if unseen else figure(row.frequency, row.frequency_low, row.frequency_high),
+        figure(frequency, row.frequency_low, row.frequency_high) or ("" if has_probability else unseen),
         interval(row.frequency_low, row.frequency_high)
-        if unseen or not has_probability or row.kind == "total"
+        if frequency is None or not has_probability or row.kind == "total"
         else "",
         row.evidence if row.converged else f"{row.evidence}, not converged",
         row.method,

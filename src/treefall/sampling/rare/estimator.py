@@ -206,6 +206,7 @@ class Estimator:
                 max(low, summary.probability - half_width),
                 min(high, summary.probability + half_width),
             )
+            note = None if is_done else "stopped early; raise --time-limit"
         else:
             note = (
                 "too few trials carry the weight, so the interval is widened; raise --time-limit or --trials"
