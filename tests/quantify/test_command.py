@@ -56,6 +56,18 @@ def test_a_time_limit_gives_results_and_status_3(run, pumps_file):
     assert not done.rows["Top"]["converged"] and done.rows["Top"]["trials"] > 0
 
 
+def test_an_interruption_names_the_models_without_results(run, pumps, pumps_file, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("treefall.cli.progress.ProgressBar.show", interrupt)
+    treefall.save(pumps, later := pumps_file.with_name("later.xml"))
+    done = run("quantify", pumps_file, later, "--each", "--trials", 1000, "--format", "json")
+    assert done.status == 130 and done.rows["Top"]["model"] == "pumps.xml"
+    [warning] = done.document["warnings"]
+    assert "later.xml" in warning and "pumps.xml" not in warning
+
+
 def test_several_models_keep_their_order(run, pumps, tmp_path):
     paths = [tmp_path / f"m{index}.xml" for index in range(5)]
     for index, path in enumerate(paths):

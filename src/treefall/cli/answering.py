@@ -59,6 +59,10 @@ def answer(
         warnings.showwarning = report
         tables, interrupted = _ask_each(models, ask, each, getattr(options, "target", None) or ())
     results = type(tables[0]).join(tables)
+    if interrupted and len(models) > 1:
+        answered = {row.model for row in results}
+        if missing := [model.name for model in models if model.name not in answered]:
+            report(f"interrupted with no results for {listed(missing)}")
     for warning in results.warnings:
         say(f"warning: {warning}")
     seconds = {**results.seconds, "load": loading}
