@@ -61,6 +61,21 @@ def test_an_absolute_tolerance_ends_a_run_whose_initiator_is_a_gate():
     assert results["two"].low == 0 < results["two"].high <= 0.02
 
 
+def test_an_absolute_tolerance_ends_a_run_given_a_gate():
+    model = treefall.Model()
+    a, b, rare = (model.basic_event(*one) for one in [("a", 0.01), ("b", 0.02), ("rare", 1e-12)])
+    model.gate("top", model.gate("either", a | b) & rare)
+    options = {"method": "monte-carlo", "abs_error": 0.02, "time_limit": 10, "threads": 1}
+    [row] = treefall.quantify(model, given={"either": True}, **options)
+    assert row.converged and row.trials < 1e6 and row.low == 0 < row.high <= 0.04
+
+
+@pytest.mark.parametrize("wrong", [{"target": 5}, {"given": ["Rare"]}])
+def test_arguments_of_the_wrong_type_are_refused(wrong):
+    with pytest.raises(treefall.UsageError, match="it must"):
+        treefall.quantify(plant(on_rare), **wrong)
+
+
 def test_an_initiating_gate_that_is_unseen_or_impossible_is_explained():
     model = plant(on_rare, lambda _, rare: rare)
     row = treefall.quantify(model, trials=1000)["two"]

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from treefall.analysis.dependence import inexactness_of, is_changing, qualified
 from treefall.analysis.methods import Snapshots, Solver, solver
 from treefall.analysis.progress import is_narrow
-from treefall.circuit.compiled import CompiledModel
+from treefall.analysis.ratios import ratio_solver
+from treefall.circuit.compiled import CompiledModel, Term
 from treefall.circuit.graph import FALSE, TRUE, Circuit, CircuitBuilder, Indices
 from treefall.circuit.simplify import event_literals, substitute
 from treefall.clock import Deadline
@@ -16,7 +18,7 @@ from treefall.errors import UsageError
 from treefall.model.spelling import suggestion
 from treefall.results.arithmetic import conditional
 from treefall.results.estimate import Estimate
-from treefall.settings import DEFAULT_REL_ERROR, Settings
+from treefall.settings import Settings
 
 
 def conditional_solver(
@@ -43,7 +45,8 @@ def conditional_solver(
         return solver(circuit, asked, settings)
 
     joint = _jointly(circuit, asked, on_gates)
-    solve = solver(joint, joint.roots, for_ratio(settings))
+    divisor = (Term(1.0, int(joint.roots[-1])),)
+    solve = ratio_solver(partial(solver, joint), joint.roots, [divisor], settings)
     inexact = inexactness_of(compiled, on_gates)
 
     def ratios(deadline: Deadline) -> Snapshots:
@@ -77,16 +80,6 @@ def _jointly(circuit: Circuit, literals: Indices, conditions: Sequence[int]) -> 
     return builder.build(
         [builder.all_of((literal, condition)) for literal in np.append(literals, TRUE).tolist()]
     )
-
-
-def for_ratio(settings: Settings) -> Settings:
-    """Both parts of a ratio add to its error, and to its chance of a miss."""
-    confidence = (1 + settings.confidence) / 2
-    if settings.trials is not None:
-        return replace(settings, confidence=confidence)
-    # A probability is at most 1, so a relative error of E is an absolute one too.
-    error = min(0.2, max(settings.rel_error or 0.0, settings.abs_error or 0.0) or DEFAULT_REL_ERROR)
-    return replace(settings, confidence=confidence, rel_error=error / 2.2, abs_error=None)
 
 
 def _judged(ratio: Estimate, settings: Settings) -> Estimate:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from treefall import clock
-from treefall.analysis.conditions import conditional_solver, for_ratio
+from treefall.analysis.conditions import conditional_solver
 from treefall.analysis.dependence import inexactness, qualified, require_independence
 from treefall.analysis.methods import Snapshots, Solver, chosen_method, solver
 from treefall.analysis.progress import Progress, interruption, is_narrow, progress_of
@@ -23,6 +23,7 @@ from treefall.analysis.question import (
     select_targets,
     settings_from,
 )
+from treefall.analysis.ratios import ratio_solver
 from treefall.circuit.compiled import LoweredFork, Target, Term
 from treefall.circuit.graph import TRUE, Indices
 from treefall.errors import UsageError
@@ -33,7 +34,6 @@ from treefall.settings import Settings
 
 _CUT_SET_METHODS = ("rea", "mcub")
 _SAMPLERS = ("monte-carlo", "importance-sampling")
-_PILOT_ERROR, _PILOT_SHARE = 0.2, 0.25
 _ROUNDING = 1e-9
 
 
@@ -164,31 +164,9 @@ class _Run:
                 return conditional_solver(self._compiled, literals, given, settings)
             return solver(self._compiled.circuit, literals, settings)
 
-        if any(target.given for target in self._answerable):
-            return self._ratio_solver(prepare, settings)
+        if divisors := {target.given for target in self._answerable if target.given}:
+            return ratio_solver(prepare, self._literals, divisors, settings)
         return prepare(self._literals, settings)
-
-    def _ratio_solver(self, prepare: Callable[[Indices, Settings], Solver], settings: Settings) -> Solver:
-        """An absolute tolerance on a ratio scales with its divisor, so a pilot finds that roughly first."""
-        strict, tolerance = for_ratio(settings), settings.abs_error
-        if tolerance is None:
-            return prepare(self._literals, strict)
-        divisors = {target.given for target in self._answerable if target.given}
-        literals = sorted({term.literal for terms in divisors for term in terms})
-        rough = replace(settings, rel_error=_PILOT_ERROR, abs_error=None, checkpoint=None)
-        pilot = prepare(np.array(literals, np.int32), replace(rough, seed=settings.seed ^ 1))
-
-        def solve(deadline: clock.Deadline) -> Snapshots:
-            found: dict[int, Estimate] = {}
-            for estimates in pilot(deadline.share(_PILOT_SHARE * deadline.remaining)):
-                found = dict(zip(literals, estimates, strict=True))
-                yield self._latest
-            sums = [weighted_sum([(term.weight, found[term.literal]) for term in one]) for one in divisors]
-            least = min((total.low or 0.0 for total in sums if total.high != 0), default=1.0)
-            scaled = min(tolerance, strict.tolerance(1.0)) * min(1.0, least)
-            yield from prepare(self._literals, replace(strict, abs_error=scaled or None))(deadline)
-
-        return solve
 
     def _refusal(self, target: Target) -> str | None:
         return None if self._method in _CUT_SET_METHODS else target.refusal
@@ -279,6 +257,8 @@ def _check_options(
         raise UsageError(f"--oracle-p is {oracle_p!r}; it must be a probability, from 0 to 1")
     if convention is not None and method not in _CUT_SET_METHODS:
         raise UsageError(f"--convention conflicts with --method {settings.method}; it needs rea or mcub")
+    if given is not None and not isinstance(given, Mapping):
+        raise UsageError(f"given is {given!r}; it must map names to True or False")
     if given and method in _CUT_SET_METHODS:
         raise UsageError(f"--given conflicts with --method {method}; use --set to fix an event")
     if settings.cutoff is not None and method not in ("auto", "truth-table", *_CUT_SET_METHODS):

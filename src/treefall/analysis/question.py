@@ -66,6 +66,8 @@ def describe(settings: Settings, **others: Any) -> dict[str, Any]:
 
 def select_targets(compiled: CompiledModel, names: Names = None, all_gates: bool = False) -> list[Target]:
     """The named gates, sequences, end states, totals or events; with no names, the model's own targets."""
+    if not isinstance(names, Iterable | None):
+        raise UsageError(f"target is {names!r}; it must be a name, or several")
     wanted = [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
     if wanted and all_gates:
         raise UsageError("--all-gates conflicts with --target; give one of them")
