@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import math
 import re
 import warnings
 from urllib.parse import unquote
@@ -180,7 +181,19 @@ def test_a_refusal_explains_itself_and_writes_nothing(tmp_path, capsys, argument
 @pytest.mark.parametrize("suffix", [".xml", ".ftp"])
 def test_the_rare_side_of_an_added_event_keeps_its_digits(suffix, tmp_path):
     model = treefall.Model()
-    states = model.exclusive_states("mode", {"day": 0.5, "night": 0.5, "odd": 1e-25})
-    model.gate("top", states[2] & model.basic_event("pump", 0.1))
+    seal = model.basic_event("seal", 0.1)
+    worn = treefall.set_value(seal, treefall.exponential(0.01))
+    root = treefall.fork(
+        "F", holds=treefall.path(worn, ~seal, then="ok"), leaks=treefall.path(seal, then="leak")
+    )
+    model.initiator("I", model.event_tree("T", root), frequency=1.0)
     treefall.convert(model, tmp_path / f"out{suffix}", form="aig")
-    assert treefall.quantify(tmp_path / f"out{suffix}")["top"].probability == pytest.approx(1e-26, 1e-9, 0)
+    found = treefall.quantify(tmp_path / f"out{suffix}")["ok"].probability
+    assert found == pytest.approx(math.exp(-87.6), 1e-9, 0)
+
+
+def test_a_cafta_file_names_the_events_whose_success_it_loses(tmp_path):
+    model = treefall.Model()
+    seal, pump = (model.basic_event(*one) for one in [("seal", treefall.exponential(0.01)), ("pump", 0.999)])
+    model.gate("top", ~seal & ~pump)
+    assert treefall.convert(model, tmp_path / "out.ftp").warnings[-1].endswith("successes change: 'seal'")

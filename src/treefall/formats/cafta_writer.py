@@ -22,6 +22,7 @@ from treefall.model.tape import Bindings, TapeBuilder
 
 _LINE_WIDTH = 240
 _NAME_WIDTH = 32
+_ROUNDING = 1e-9
 _UNWRITABLE = re.compile(r"[\s;\x00-\x1f\ufeff]|^[-+*<{]")
 
 
@@ -62,6 +63,7 @@ class _Writer:
         self._gates: list[list[str]] = []
         self._imports: list[str] = []
         self._true: str | None = None
+        self._near_one: list[str] = []  # events whose chance of not happening is lost to rounding
 
     def text(self) -> tuple[str, list[str]]:
         model = self._model
@@ -87,6 +89,8 @@ class _Writer:
             yield f"some names are longer than the {_NAME_WIDTH} characters that CAFTA itself writes"
         if any(isinstance(value, Expression) for _, value in model.values()):
             yield "expressions and distributions were written as their point values"
+        if self._near_one:
+            yield f"some events are so close to 1 that their successes change: {listed(self._near_one)}"
         if model.event_trees:
             yield "each sequence was written as a gate; end states were left out"
 
@@ -216,6 +220,9 @@ class _Writer:
 
     def _import(self, name: str, slot: int, initiator: bool = False) -> None:
         value = float(self._tape.tape.point.values[slot]) + 0.0
+        success = float(self._tape.tape.point.complement(slot))
+        if not initiator and abs(1 - value - success) > _ROUNDING * success:
+            self._near_one.append(name)
         written = f"{value:.6E}" if float(f"{value:.6E}") == value else f"{value:.16E}"
         self._imports.append(f"         {written} {name}{' I' if initiator else ''}")
 
