@@ -140,7 +140,7 @@ class _Run:
             if other.way == "together":
                 on = self._columns[Switch(other.events, True)]
                 effects[..., row], converged[row] = (
-                    effect.of_group(slopes, off, on, p),
+                    effect.of_group(slopes, off, on, p, q),
                     slopes.converged[[off, on]].all(),
                 )
             elif p and not self._subjects.own_variants(other.name, active):
@@ -162,6 +162,12 @@ class _Run:
         return np.stack([total, total, total, zero, zero, zero, total * chances[:, 2]], axis=1), alone[
             2
         ].converged
+
+    def _joint_note(self, row: int) -> str | None:
+        """Why a run of the subject's own fell short."""
+        subject = self._subjects.others[row - self._events] if row >= self._events else None
+        runs = (one for (owner, _), found in self._joints.items() if owner == subject for one in found)
+        return next((one.note for one in runs if one.note and not one.converged), None)
 
     def _union(self, events: Sequence[int]) -> tuple[float, float]:
         p, q = self._compiled.circuit.p[list(events)], self._compiled.circuit.q[list(events)]
@@ -225,7 +231,7 @@ class _Run:
             values += [
                 trials,
                 bool(converged[index]),
-                why_not or (doubts[index] if converged[index] else note),
+                why_not or (doubts[index] if converged[index] else note or self._joint_note(row)),
             ]
             yield Importance(
                 self._compiled.name, target.name, subjects.names[row], subjects.kinds[row], rank, *values

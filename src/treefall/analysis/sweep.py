@@ -180,7 +180,9 @@ class _Run:
             values = spans[VALUE, index]
             if index not in exact and not np.isnan(values).any():
                 error = t * np.linalg.norm(values[::2] - values[1::2]) / len(values)
-                unseen = (spans[HIGH, index] * (values == 0)).max() / len(values)
+                # Runs in which every trial failed, or none did, agree with each other and may still be off.
+                low, high = spans[LOW, index], spans[HIGH, index]
+                unseen = ((high - low) * ((values == low) | (values == high))).max() / len(values)
                 self._averages[id(terms)] = values.mean(), error + unseen
 
     def _curve(self, terms: Sequence[Term] | None, inexact: str | None) -> Curve:

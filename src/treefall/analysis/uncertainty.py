@@ -177,7 +177,8 @@ class _Run:
             means, kept = self._response.tape.point.values, slice(min(done, _REGRESSED // FOLDS))
             drawn = np.array([scenarios.values[slot][kept] - means[slot] for slot in self._slots.values()])
             centre = self._point[:, None] if len(self._point) else np.zeros((1, 1))
-            # Scaled, since the square of a very rare result underflows.
+            # Both are scaled, since the square of a very small number underflows.
+            drawn /= [[float(means[slot]) or 1.0] for slot in self._slots.values()]
             unit = np.where(centre > 0, np.sqrt(centre), 1.0)
             moments = Moments.of(ranks[:, kept], drawn, (values[:, kept] - centre) / unit)
         return _Replicate(values, noise, moments, scenarios.capped, min(done, scenarios.any_capped))

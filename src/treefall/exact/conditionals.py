@@ -40,7 +40,7 @@ class Conditionals:
         changes[1 + events] = q[events] if state else -p[events]
         p[events], q[events] = state, not state
         values = diagram.values(p, q)
-        _shift(diagram.test, diagram.low, diagram.high, values, self._gaps, changes)
+        _shift(diagram.test, diagram.low, diagram.high, self._values, values, self._gaps, changes)
         return values[diagram.roots], changes[diagram.roots >> 1] * (1 - 2 * (diagram.roots & 1))
 
     def _fill(self, sizes: Floats) -> bool:
@@ -188,13 +188,27 @@ def _descend(
 
 
 @kernel
-def _shift(test: Indices, low: Indices, high: Indices, values: Floats, gaps: Floats, changes: Floats) -> None:
-    """The change in each node's probability, from the old gaps and the new values."""
-    first = len(changes) - len(test)
+def _shift(
+    test: Indices, low: Indices, high: Indices, old: Floats, new: Floats, gaps: Floats, changes: Floats
+) -> None:
+    """The change in each node's probability, from the old gaps and the new values.
+
+    Under negation those terms can cancel, so new less old is taken wherever it subtracts smaller numbers.
+    """
+    first, sizes = len(changes) - len(test), np.abs(changes)
     for index in range(len(test)):
-        asked, no, yes = test[index], low[index], high[index]
-        changes[first + index] = (
+        asked, no, yes, node = test[index], low[index], high[index], first + index
+        changes[node] = (
             (1 - 2 * (asked & 1)) * changes[asked >> 1] * gaps[index]
-            + (1 - 2 * (yes & 1)) * changes[yes >> 1] * values[asked]
-            + (1 - 2 * (no & 1)) * changes[no >> 1] * values[asked ^ 1]
+            + (1 - 2 * (yes & 1)) * changes[yes >> 1] * new[asked]
+            + (1 - 2 * (no & 1)) * changes[no >> 1] * new[asked ^ 1]
         )
+        sizes[node] = (
+            sizes[asked >> 1] * abs(gaps[index])
+            + sizes[yes >> 1] * new[asked]
+            + sizes[no >> 1] * new[asked ^ 1]
+        )
+        for side in range(2):
+            before, after = old[2 * node + side], new[2 * node + side]
+            if before + after < sizes[node]:
+                changes[node], sizes[node] = (1 - 2 * side) * (after - before), before + after

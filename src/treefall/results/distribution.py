@@ -50,6 +50,10 @@ def summarise(
         mean, error, reach = float(raw[0]), 0.0, (0.0, 0.0)
     else:
         error = std_error(raw)
+        if (
+            noise is not None and raw.min() == raw.max()
+        ):  # runs in which every trial agreed still have an error
+            error = max(error, _length(noise) / count)
         # The far tail of a skewed result is seldom drawn, so allow for it as if by more of the extremes.
         reach = (t * error + (mean - raw.min()) / count, t * error + 2 * (raw.max() - mean) / count)
         if noise is not None and not mean:

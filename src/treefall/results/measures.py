@@ -31,11 +31,24 @@ def of_state(
     return np.stack([total, absent, present, drop, rise, birnbaum, joint], axis=1)
 
 
-def of_group(slopes: Slopes, off: int, on: int, any_true: float) -> Span:
+def of_group(slopes: Slopes, off: int, on: int, any_true: float, none_true: float) -> Span:
     """From the columns of the switches that make its events false, and true."""
     absent, drop, rise = slopes.present[:, off], -slopes.birnbaum[::-1, off], slopes.birnbaum[:, on]
-    parts = slopes.total, absent, slopes.present[:, on], drop, rise, drop + rise, drop + any_true * absent
-    return np.stack(parts, axis=1)
+    total, present = slopes.total, slopes.present[:, on]
+    if slopes.evidence == "exact":
+        birnbaum = _steadier((drop, rise), (present, -absent))
+        joint = _steadier((drop, any_true * absent), (total, -none_true * absent))
+    else:
+        birnbaum, joint = drop + rise, drop + any_true * absent
+        if drop[VALUE] >= 0:  # P from the group's own trials, as for an event
+            total = np.array([total[LOW], absent[VALUE] + drop[VALUE], total[HIGH]])
+    return np.stack([total, absent, present, drop, rise, birnbaum, joint], axis=1)
+
+
+def _steadier(*ways: tuple[Span, Span]) -> Span:
+    """Of several pairs with the same sum, the sum of the smallest, which loses least where they cancel."""
+    left, right = min(ways, key=lambda pair: abs(pair[0][VALUE]) + abs(pair[1][VALUE]))
+    return cancelled(left + right, np.abs(left) + np.abs(right))
 
 
 def of_union(slopes: Slopes, off: int, p: float, q: float) -> Span:

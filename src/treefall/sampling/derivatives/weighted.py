@@ -74,7 +74,7 @@ class _Run:
             self.size = max(2, -(-settings.trials // self.batches_for(settings.trials)))
         self._source = weighted_trials(circuit, settings, deadline, self.size)
         self._sums = np.zeros((4, len(circuit.p[events]), 2))  # of the weights, and of their squares
-        self._largest = 0.0
+        self._largest = 0.0  # the unit of the sums, as the square of a weight below 1e-154 would be lost
         self._z = normal_quantile(settings.confidence)
 
     def batches_for(self, trials: int) -> int:
@@ -91,7 +91,11 @@ class _Run:
             packed = np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view(np.uint64)
             found = np.ascontiguousarray(tracer.derivatives(packed)[self._events]).view(np.uint8)
             critical = np.unpackbits(found, axis=1, count=len(weights), bitorder="little").view(np.bool_)
-            true, powers = states[self._events], np.stack([weights, weights**2], axis=1)
+            if (largest := weights.max(initial=0.0)) > self._largest:
+                self._sums *= (self._largest / largest) ** np.array([1, 2])
+                self._largest = largest
+            shares = weights / (self._largest or 1.0)
+            true, powers = states[self._events], np.stack([shares, shares**2], axis=1)
             for kind, chosen in (
                 (RISES, critical & true),
                 (FALLS, critical & ~true),
@@ -99,7 +103,6 @@ class _Run:
             ):
                 self._sums[kind] += chosen.astype(np.float64) @ powers
             self._sums[_ALL] += powers.sum(axis=0)
-            self._largest = max(self._largest, weights.max(initial=0.0))
             self.batches += 1
             if self._deadline.expired:
                 break
@@ -112,11 +115,11 @@ class _Run:
         if self.is_impossible:
             return np.zeros((3, *total.shape))
         if not total[_ALL, 0] ** 2 >= _FEWEST_EFFECTIVE * squares[_ALL, 0] > 0:
-            value = total / self.batches if self._largest else np.full_like(total, np.nan)
+            value = total * (self._largest / self.batches if self._largest else np.nan)
             return np.array([np.zeros_like(total), value, np.ones_like(total)])
         low = _gamma_quantile(total, squares, -self._z)
-        high = _gamma_quantile(total + self._largest, squares + self._largest**2, self._z)
-        return np.array([low, total, high]) / self.batches
+        high = _gamma_quantile(total + 1, squares + 1, self._z)
+        return np.array([low, total, high]) / self.batches * self._largest
 
 
 def _gamma_quantile(mean: Floats, variance: Floats, z: float) -> Floats:
