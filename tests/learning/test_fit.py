@@ -309,3 +309,28 @@ def test_a_percentile_among_capped_draws_does_not_stall_the_search():
     values = a + b - 2 * a * b
     target = (np.quantile(values, 0.05), values.mean(), np.quantile(values, 0.95))
     assert treefall.fit(model, {"top": target}, samples=1024, rel_error=0.03)[0].met
+
+
+def _either(first):
+    model = treefall.Model()
+    a, b, c = (model.basic_event(name, p) for name, p in zip("abc", (first, 0.1, 0.1), strict=True))
+    model.gate("top", a | b & c)
+    return model
+
+
+@pytest.mark.parametrize(
+    ("first", "method"), [(1e-20, "exact"), (1 - 1e-12, "exact"), (0.999, "monte-carlo")]
+)
+def test_a_start_with_next_to_no_slope_is_not_taken_for_a_contradiction(first, method):
+    result = treefall.fit(
+        _either(first), {"top": 0.3}, freeze=["b", "c"], method=method, rel_error=0.05, threads=1
+    )
+    assert result["top"].met
+    assert result.parameters[0].mean == pytest.approx(0.29 / 0.99, rel=0.05)
+
+
+def test_sampled_slopes_hold_for_a_tiny_uncertain_event():
+    model = treefall.Model()
+    model.gate("top", model.basic_event("a", treefall.lognormal(1e-40, 3)) & model.basic_event("b", 0.5))
+    result = treefall.fit(model, {"top": 1e-41}, freeze="b", method="importance-sampling", threads=1)
+    assert result.parameters[0].mean == pytest.approx(2e-41, rel=0.02, abs=0)

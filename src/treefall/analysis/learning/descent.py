@@ -29,6 +29,8 @@ _FIRST_REACH = 1.5
 _NARROW = 0.02  # a sigma
 _ROUGH_ERROR = 0.05
 _MOST_ROUNDS = 60
+_WORTH_WAKING = 0.95  # of the cost
+_ASLEEP, _AWAKE = 1e-6, 1e-2  # slopes of a target's logarithm
 _VISIBLE = 1e-3  # a change by a factor of e that moves the targets by less is not seen in them
 
 
@@ -75,7 +77,12 @@ class Descent:
         else:
             self.is_finished = self._solve(np.inf, deadline)
             if self.is_finished and self._is_on_plateau():
-                self._retry_narrow(deadline)
+                # With little spread, nothing is capped.
+                count = len(self._predictor.unknowns)
+                self._retry(np.append(self.x[:count], np.minimum(self.x[count:], _NARROW)), 1.0, deadline)
+            while self.is_finished and (woken := self._woken(settings.tolerance(1.0))) is not None:
+                if not self._retry(woken, _WORTH_WAKING, deadline):
+                    break
 
     def errors(self, x: Floats) -> Floats:
         at = self._at(x)
@@ -113,29 +120,54 @@ class Descent:
         is_flat = ~self._jacobian(self.x).any(axis=1)
         return bool((abs(self.errors(self.x))[is_flat] > _VISIBLE).any())
 
-    def _retry_narrow(self, deadline: Deadline) -> None:
-        """With little spread, nothing is capped. The better of the two fits is kept."""
-        first, cost, count = self.x, self._cost(self.x), len(self._predictor.unknowns)
-        self.x = np.append(first[:count], np.minimum(first[count:], _NARROW))
+    def _woken(self, tolerance: float) -> Floats | None:
+        """A number very near 0 or 1 has too little slope to follow. This moves one until it shows."""
+        if not self.missed(tolerance):
+            return None
+        count, jacobian = len(self._predictor.unknowns), self._jacobian(self.x)
+        downhill, strengths = -(self.errors(self.x) @ jacobian)[:count], abs(jacobian).max(axis=0)[:count]
+        steps = np.sign(downhill) * np.log(_AWAKE / np.maximum(strengths, 1e-300))
+        level, (low, high) = self.x[:count], (side[:count] for side in self._bounds)
+        moved = np.clip(
+            level + steps, np.maximum(low, np.minimum(level, 0)), np.minimum(high, np.maximum(level, 0))
+        )
+        promise = abs(downhill) * (strengths < _ASLEEP) * (abs(moved - level) > 1)
+        if not promise.any():
+            return None
+        woken = self.x.copy()
+        woken[promise.argmax()] = moved[promise.argmax()]
+        return woken
+
+    def _retry(self, start: Floats, share: float, deadline: Deadline) -> bool:
+        """Whether the fit from another start is kept: its cost is below this share of the present one."""
+        first, cost, self.x = self.x, share * self._cost(self.x), start
         is_done = False
         try:
             is_done = self._solve(np.inf, deadline)
         finally:
-            if self._cost(self.x) < cost:
+            if is_better := self._cost(self.x) < cost:
                 self.is_finished = is_done
             else:
                 self.x = first
+        return is_better
 
     def _in_rounds(self, settings: Settings, deadline: Deadline) -> bool:
         """Sampled gradients hold only nearby: fit to them within a reach, sample there, and repeat."""
         tolerance, reach, precision = settings.tolerance(1.0), _FIRST_REACH, _ROUGH_ERROR
+        change = 0.0
         for round_ in range(2, _MOST_ROUNDS):
-            before, cost = self.errors(self.x), self._cost(self.x)
+            origin, before, cost, last_change = self.x, self.errors(self.x), self._cost(self.x), change
             self._solve(reach, deadline)
             change, hoped = abs(self.errors(self.x) - before).max(), self._cost(self.x)
             if deadline.expired:
                 break
-            if precision <= tolerance and change < max(0.05, tolerance):
+            # A result near 1 hardly moves at first, and then by more with each full step.
+            is_gaining = (
+                change > 1.5 * last_change
+                and abs(self.x - origin).max() > reach / 2
+                and bool(self.missed(tolerance))
+            )
+            if precision <= tolerance and change < max(0.05, tolerance) and not is_gaining:
                 return True
             precision = min(precision, tolerance / 2) if change < 0.25 else precision
             self._predictor.response.linearise(

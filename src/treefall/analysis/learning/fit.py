@@ -144,7 +144,7 @@ def fit(
     results = replace(
         results,
         settings=described | {"quantity": quantity, "samples": search.samples},
-        warnings=(*compiled.warnings, *warnings, *results.warnings),
+        warnings=(*compiled.warnings, *warnings, *response.warnings, *results.warnings),
         seconds={"load": 0.0, "prepare": prepared, "solve": clock.now() - solving},
     )
     if is_interrupted:
@@ -286,6 +286,8 @@ class _Search:
         causes = "they contradict each other, or the model's logic, bounds and frozen events" + (
             ", or --pull" * bool(pull)
         )
+        if self._predictor.response.is_sampled():
+            causes += ", or the events that would have to rise are too rare to be sampled (try --start)"
         unmet = [(index, row) for index, row in enumerate(rows) if row.converged and row.mean and not row.met]
         findings = {
             "cannot happen while events at 0 and 1 stay there, so its target is left out": [

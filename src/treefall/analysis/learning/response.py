@@ -15,11 +15,10 @@ from treefall.errors import UsageError
 from treefall.exact.each import RootDiagram, compile_each
 from treefall.exact.gradient import pull_back
 from treefall.model.tape import Evaluation
-from treefall.settings import Settings
-
-METHODS = ("auto", "exact", "importance-sampling")
+from treefall.settings import REPEATABLE_METHODS, Settings
 
 _MOST_VALUES = 2**20  # of a diagram, at once
+_WEIGHTED = "the trials were weighted, as by --method importance-sampling, since slopes need many failures"
 
 
 class Response:
@@ -28,9 +27,9 @@ class Response:
     def __init__(
         self, compiled: CompiledModel, sums: Sequence[Sequence[Term]], settings: Settings, deadline: Deadline
     ) -> None:
-        if settings.method not in METHODS:
+        if settings.method not in REPEATABLE_METHODS:
             raise UsageError(
-                f"--method {settings.method} gives no gradient; choose from {', '.join(METHODS)}"
+                f"--method {settings.method} gives no gradient; choose from {', '.join(REPEATABLE_METHODS)}"
             )
         literals = list(dict.fromkeys(term.literal for terms in sums for term in terms))
         under = cone(numbered(compiled.circuit), literals)
@@ -40,7 +39,7 @@ class Response:
         self._events, self._sums, self._settings = under.event_count, sums, settings
         circuit = numbered(under)
         found: Sequence[object] = [None] * len(literals)
-        if settings.method != "importance-sampling" and literals:
+        if settings.method in ("auto", "exact") and literals:
             found = compile_each(circuit, settings, deadline, fold_certain=True)
         self._pieces: dict[int, _Exact | Sampled] = {}
         for literal, root, diagram in zip(literals, circuit.roots, found, strict=True):
@@ -51,6 +50,7 @@ class Response:
             else:
                 self._pieces[literal] = Sampled(simplify(circuit, root, fold_certain=True))
         self._sampled = [piece for piece in self._pieces.values() if isinstance(piece, Sampled)]
+        self.warnings = [_WEIGHTED] if settings.method == "monte-carlo" and self._sampled else []
         # What one column costs: the nodes of the diagrams, or as many as would take as long.
         self.work = 1 + sum(
             x.diagram.node_count if isinstance(x, RootDiagram) else 8 * MOST_SETS for x in found

@@ -19,6 +19,7 @@ _KEPT_SHARE = 16  # one trial in so many of those batches is kept, to find failu
 MOST_SETS = _LEAST_BATCHES * _MOST_TRIALS // _KEPT_SHARE
 _COLUMNS = 1024
 _TINY = 1e-300
+_LIKELY = 0.6
 
 
 class Numbers(NamedTuple):
@@ -49,26 +50,15 @@ class Sampled:
         self._failures: list[NDArray[np.bool_]] = []
 
     def linearise(self, at: Numbers, settings: Settings, deadline: Deadline) -> None:
-        from treefall.sampling.rare.weighted import weighted_trials
-
-        circuit, rng = self._moved(at), np.random.default_rng(settings.seed)
-        trials = min(_MOST_TRIALS, max(512, _MOST_STATE_BITS // max(1, circuit.event_count)))
-        masses, failed = [], np.zeros(circuit.event_count)
-        kept: list[NDArray[np.bool_]] = []
-        for states, weights in weighted_trials(circuit, settings, deadline, trials):
-            masses.append(weights.sum())
-            failed += states @ weights
-            if masses[-1] and len(kept) < _LEAST_BATCHES:
-                kept.append(
-                    states[:, rng.choice(len(weights), trials // _KEPT_SHARE, p=weights / masses[-1])]
-                )
-            spread = normal_quantile(settings.confidence) * np.std(masses) / np.sqrt(len(masses))
-            is_precise = len(masses) >= _LEAST_BATCHES and spread <= settings.tolerance(np.mean(masses))
-            if is_precise or deadline.expired:
-                break
-        self._probability = float(np.mean(masses or [0.0]))
+        circuit = self._moved(at)
+        self._probability, slopes, failures = _sample(circuit, settings, deadline)
+        if self._probability > _LIKELY and not deadline.expired:
+            # Failures then look like any state, and only the few successes show what matters.
+            rest, opposite, _ = _sample(circuit.with_roots(circuit.roots ^ 1), settings, deadline)
+            if rest < 0.5:
+                self._probability, slopes = 1 - rest, -opposite * rest / (1 - rest)
         if self._probability:
-            self._slopes, self._failures = (failed / sum(masses) - circuit.p)[:, None], kept
+            self._slopes, self._failures = slopes, failures
             vars(self).pop("_sets", None)
 
     def confirm(self, at: Numbers, settings: Settings, deadline: Deadline) -> None:
@@ -87,7 +77,7 @@ class Sampled:
         p, q = (np.maximum(side[self.rows], _TINY) for side in (numbers.centre or numbers)[:2])
         shift = (self._slopes * (np.log(p) - np.log(q) - self._log_odds)).sum(axis=0)
         value = self._probability * np.exp(np.minimum(shift, 200))
-        slopes = self._slopes / np.maximum(p * q, 1e-30)
+        slopes = self._slopes / (p * q)
         drawn = np.maximum(numbers.p[self.rows], _TINY)
         if numbers.centre is None or not self._failures:
             return value + np.zeros(drawn.shape[1]), value * slopes + np.zeros(drawn.shape)
@@ -120,3 +110,28 @@ class Sampled:
         p, q = at.p[self.rows, 0], at.q[self.rows, 0]
         self._log_odds = (np.log(np.maximum(p, _TINY)) - np.log(np.maximum(q, _TINY)))[:, None]
         return self._circuit.with_probabilities(p, q)
+
+
+def _sample(
+    circuit: Circuit, settings: Settings, deadline: Deadline
+) -> tuple[float, Floats, list[NDArray[np.bool_]]]:
+    """The root's probability, the slopes of its logarithm, and some states in which it is true."""
+    from treefall.sampling.rare.weighted import weighted_trials
+
+    rng, is_likely = np.random.default_rng(settings.seed), circuit.p > 0.5
+    trials = min(_MOST_TRIALS, max(512, _MOST_STATE_BITS // max(1, circuit.event_count)))
+    masses, unusual = [], np.zeros(circuit.event_count)
+    kept: list[NDArray[np.bool_]] = []
+    for states, weights in weighted_trials(circuit, settings, deadline, trials):
+        masses.append(weights.sum())
+        unusual += (states ^ is_likely[:, None]) @ weights  # the rarer state keeps its digits
+        if masses[-1] and len(kept) < _LEAST_BATCHES:
+            kept.append(states[:, rng.choice(len(weights), trials // _KEPT_SHARE, p=weights / masses[-1])])
+        ratios = np.divide(masses, max(masses) or 1.0)  # the square of a tiny mass would be lost
+        spread = max(masses) * normal_quantile(settings.confidence) * np.std(ratios) / np.sqrt(len(masses))
+        is_precise = len(masses) >= _LEAST_BATCHES and spread <= settings.tolerance(np.mean(masses))
+        if is_precise or deadline.expired:
+            break
+    given = unusual / (sum(masses) or 1.0)
+    slopes = np.where(is_likely, circuit.q - given, given - circuit.p)
+    return float(np.mean(masses or [0.0])), slopes[:, None], kept

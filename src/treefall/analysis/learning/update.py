@@ -125,6 +125,7 @@ class _Updating:
         """Counts that share no distribution are weighed apart, so that each keeps its effective samples."""
         tape, deadline = self._tape, clock.Deadline(self._settings.time_limit)
         response = Response(self._compiled, [count.terms for count in counts], self._settings, deadline)
+        self.warnings += response.warnings
         centre = response.numbers(tape.point, 1)
         response.linearise(centre, self._settings.tolerance(1.0), self._settings.seed, deadline)
         marks = {slot: step.deviate for slot, step in tape.steps.items() if step.deviate >= 0}

@@ -10,6 +10,7 @@ from treefall.cli.writers import columns
 from treefall.errors import UsageError
 from treefall.files import check_output
 from treefall.results.fits import Fit, FittedParameter
+from treefall.settings import REPEATABLE_METHODS
 
 if TYPE_CHECKING:
     from treefall.model import Model
@@ -60,7 +61,7 @@ def add_learning_options(parser: argparse.ArgumentParser) -> None:
     shared.add_model_options(parser, targets=False)
     add = parser.add_argument_group("solving").add_argument
     add("--samples", type=shared.whole_number, metavar="N", help="draws of the uncertain numbers")
-    add("--method", choices=["auto", "exact", "importance-sampling"], help="for the logic (default auto)")
+    add("--method", choices=REPEATABLE_METHODS, help="for the logic (default auto)")
     add("--rel-error", type=shared.number, metavar="D", help="the relative error to work to (default 0.01)")
     add("--confidence", type=shared.number, metavar="C", help="of that error, where sampled (default 0.99)")
     add("--seed", type=shared.whole_number, metavar="N", help="default 372")
